@@ -1,0 +1,18 @@
+"""Reduced density matrix functional theory for PySCF. Import it as ``pyscf.diva``.
+
+The names in ``__all__`` are public, with those of ``lattice`` and ``plot``. All other
+modules are private, and may change.
+"""
+
+from pyscf import lib as _lib
+from pyscf import scf as _scf
+
+from pyscf_diva import lattice, plot
+from pyscf_diva.functionals import Functional, Power
+from pyscf_diva.method import DIVA
+from pyscf_diva.workbench import check_gradient, decompose
+
+__version__ = "0.1.0"
+__all__ = ["DIVA", "Functional", "Power", "check_gradient", "decompose", "lattice", "plot"]
+
+_scf.hf.SCF.DIVA = _lib.class_as_method(DIVA)

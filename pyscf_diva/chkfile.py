@@ -1,0 +1,161 @@
+"""Results under the key "diva" of a PySCF chkfile. docs/restart.md gives the format."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import tempfile
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import h5py
+import numpy as np
+from pyscf import lib
+
+from pyscf_diva.basis import Basis
+from pyscf_diva.functionals import Functional, Power, TowsPastor
+from pyscf_diva.mean_field import MeanField, fingerprint, real_symmetric
+from pyscf_diva.records import Cycle
+from pyscf_diva.results import Results
+from pyscf_diva.solvers.pks import Ensemble, Inversion
+
+FORMAT_VERSION = 1
+_KEY = "diva"
+# These are datasets of their own. The other results share one JSON string, which is
+# several times quicker to write.
+_DATASETS = ("e_tot", "mo_coeff", "mo_occ", "trial_matrices")
+
+
+def _checksum(data: dict[str, Any]) -> int:
+    checksum = 0
+    for key in sorted(data):
+        checksum = zlib.crc32(np.ascontiguousarray(data[key]).tobytes(), checksum)
+    return checksum
+
+
+def _encode(results: Results, system: list[float]) -> dict[str, Any]:
+    details = results.public()
+    del details["oao_coeff"]
+    data = {key: value for key in _DATASETS if (value := details.pop(key)) is not None}
+    functional = results._functional
+    details["history"] = [asdict(cycle) for cycle in results.history]
+    details["system"], details["onsite"] = system, results._onsite
+    details["functional"] = repr(functional)
+    details["alpha"] = functional.alpha if isinstance(functional, Power) else None
+    if inversion := results._inversion:
+        details["pks"] = {"guess": inversion.guess, "scale": inversion.scale}
+        if ensemble := results._ensemble:
+            details["pks"] |= vars(ensemble)
+            data["pks_orbitals"] = details["pks"].pop("orbitals")
+    data["details"] = json.dumps(details, default=lambda array: array.tolist()).encode()
+    return {**data, "format_version": FORMAT_VERSION, "checksum": _checksum(data)}
+
+
+class Writer:
+    """Replaces the file in one step, so that a reader or a crash never meets half of it."""
+
+    def __init__(self, path: str | os.PathLike[str], system: list[float], mol: Any) -> None:
+        self._path, self._system, self._mol = os.path.realpath(path), system, mol
+        cure = "Set chkfile to another path, or to None."
+        if not os.access(os.path.dirname(self._path), os.W_OK):
+            raise OSError(f"The folder of the chkfile {path} is missing or read-only. {cure}")
+        if self._has_content() and not (os.path.isfile(path) and h5py.is_hdf5(self._path)):
+            raise OSError(f"The chkfile {path} exists, and is not an HDF5 file. {cure}")
+
+    def _has_content(self) -> bool:
+        path = self._path
+        return os.path.exists(path) and (os.path.getsize(path) > 0 or not os.path.isfile(path))
+
+    def write(self, results: Results) -> None:
+        folder, name = os.path.split(self._path)
+        with tempfile.TemporaryDirectory(prefix=f".{name}.", dir=folder) as scratch:
+            draft = os.path.join(scratch, name)
+            existing = self._has_content()
+            if existing:
+                shutil.copy(self._path, draft)
+            with h5py.File(draft, "r+" if existing else "w") as file:
+                if _KEY in file:
+                    del file[_KEY]
+                if "mol" not in file and self._mol.natm:
+                    file["mol"] = self._mol.dumps()
+                file.create_group(_KEY).update(_encode(results, self._system))
+            if os.path.exists(self._path):
+                shutil.copymode(self._path, draft)
+            os.replace(draft, self._path)
+
+
+def _read(path: str) -> dict[str, Any]:
+    if not os.path.exists(path):
+        raise FileNotFoundError(f"There is no chkfile {path}.")
+    damaged = f"The chkfile {path} is damaged, or is no chkfile. Run the calculation again."
+    try:
+        data = lib.chkfile.load(path, _KEY)
+        version = int(data.pop("format_version")) if data is not None else None
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, AttributeError) as error:
+        raise ValueError(damaged) from error
+    if version is None:
+        raise ValueError(f'{path} holds no "diva" results. Run DIVA with this chkfile first.')
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"The chkfile {path} has the format version {version}, which is newer than "
+            f"this release's {FORMAT_VERSION}. Upgrade pyscf-diva."
+        )
+    if not np.array_equal(data.pop("checksum", None), _checksum(data)):
+        raise ValueError(damaged)
+    return data
+
+
+def _cycle(fields: dict[str, Any]) -> Cycle:
+    for key in ("site_occ", "v_hxc"):
+        fields[key] = _array(fields[key])
+    return Cycle(**{**fields, "inner": tuple(map(_cycle, fields["inner"]))})
+
+
+def _array(values: Any) -> Any:
+    return np.array(values) if isinstance(values, list) else values
+
+
+def _functional(label: str, alpha: float | None, own: Functional) -> Functional:
+    if label == repr(own):
+        return own
+    if alpha is not None:
+        return Power(alpha)
+    return TowsPastor() if label == "TowsPastor" else Functional()
+
+
+def load(path: str, mf: MeanField, own: Functional) -> Results:
+    """The results in a file, which must belong to the system of ``mf``."""
+    data = _read(path)
+    details = json.loads(data.pop("details"))
+    hcore = real_symmetric(mf.get_hcore(), "mf.get_hcore()")
+    overlap = real_symmetric(mf.get_ovlp(), "mf.get_ovlp()")
+    stored, system = details.pop("system"), fingerprint(hcore, overlap, mf)
+    onsite = _array(details.pop("onsite"))
+    same = len(stored) == len(system) and np.allclose(stored, system, rtol=1e-9, atol=1e-8)
+    if same and onsite is not None:
+        same = np.allclose(np.diagonal(mf.get_jk(mf.mol, overlap, 1)[0]), onsite)
+    if not same:
+        raise ValueError(
+            f"The chkfile {path} belongs to another molecule or lattice: the atoms, "
+            "geometry, basis, electrons or Hamiltonian differ. Use the mean field that "
+            "it was written for."
+        )
+    functional = _functional(details.pop("functional"), details.pop("alpha"), own)
+    pks, orbitals = details.pop("pks", None), data.pop("pks_orbitals", None)
+    history = [_cycle(fields) for fields in details.pop("history")]
+    data["e_tot"] = float(data["e_tot"])
+    data |= {key: _array(value) for key, value in details.items()}
+    results = Results(**data, history=history, _functional=functional, _onsite=onsite)
+    if pks is not None:
+        pks = {key: _array(value) for key, value in pks.items()}
+        basis, guess = Basis.of(overlap), pks.pop("guess")
+        hcore = np.broadcast_to(basis.operator(hcore), (len(guess), *overlap.shape))
+        sites = np.reshape(data["site_occ"], guess.shape) * len(guess) / 2
+        mu = np.atleast_1d(results.mu)
+        results.oao_coeff = basis.coefficients
+        results._inversion = Inversion(hcore, sites, guess, mu, pks.pop("scale"))
+        if orbitals is not None:
+            results._ensemble = Ensemble(orbitals=orbitals, **pks)
+    return results

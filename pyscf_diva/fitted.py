@@ -1,0 +1,67 @@
+"""Density-fitted J and K for matrices of full rank, on NumPy's BLAS.
+
+With (pq|rs) = Σ_L B^L_pq B^L_rs and P = Σ_± ±CCᵀ, K[P] = Σ_L Σ_± ±(CᵀB^L)ᵀ(CᵀB^L).
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyscf import lib
+
+from pyscf_diva.density import Array
+from pyscf_diva.threads import single_blas_thread
+
+# Elements of B that are unpacked at once: they and their products stay in cache.
+_BLOCK = 2**17
+# C is made triangular, and applied in strips of this many rows, which skip its zeros.
+_STRIP = 64
+
+_Factors = list[tuple[int, float, Array]]
+
+
+def _factorise(matrices: Array) -> _Factors:
+    """(index of the matrix, sign, Cᵀ), with Cᵀ upper triangular."""
+    factors = []
+    for index, (values, vectors) in enumerate(zip(*np.linalg.eigh(matrices), strict=True)):
+        for sign in (1.0, -1.0):
+            kept = sign * values > 1e-14 * abs(values).max()
+            if kept.any():
+                factor = vectors[:, kept] * np.sqrt(sign * values[kept])
+                factors.append((index, sign, np.linalg.qr(factor.T, mode="r")))
+    return factors
+
+
+def _exchange(factors: _Factors, shape: tuple[int, ...], packed: Array) -> Array:
+    """The part of K that comes from these rows of packed B."""
+    exchange, size = np.zeros(shape), shape[-1]
+    length = max(1, _BLOCK // size**2)
+    unpacked, buffer = np.empty((2, length, size, size))
+    with lib.with_omp_threads(1):
+        for start in range(0, len(packed), length):
+            block = lib.unpack_tril(packed[start : start + length], out=unpacked)
+            for index, sign, factor in factors:
+                half = np.ndarray((len(block), len(factor), size), buffer=buffer)
+                for row in range(0, len(factor), _STRIP):
+                    strip = slice(row, row + _STRIP)
+                    np.matmul(factor[strip, row:], block[:, row:], out=half[:, strip])
+                half = half.reshape(-1, size)
+                exchange[index] += sign * (half.T @ half)
+    return exchange
+
+
+def get_jk(with_df: Any, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+    """One pass over B, shared among as many threads as PySCF has."""
+    density = lib.pack_tril(2 * dm_j - np.diag(dm_j.diagonal()))
+    coulomb, exchange = np.zeros_like(density), np.zeros_like(dm_k)
+    work = partial(_exchange, _factorise(dm_k), dm_k.shape)
+    threads = lib.num_threads()
+    rows = int(np.clip(with_df.max_memory * 1e5 / 8 / density.size, 4, with_df.blockdim))
+    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
+        for packed in with_df.loop(rows):
+            coulomb += (packed @ density) @ packed
+            exchange += sum(pool.map(work, np.array_split(packed, threads)))
+    return lib.unpack_tril(coulomb), exchange

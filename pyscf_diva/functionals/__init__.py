@@ -1,0 +1,33 @@
+"""The functionals, one to a file, and their names. They know no solver."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Callable
+from functools import partial
+
+from pyscf_diva.functionals.base import Functional
+from pyscf_diva.functionals.power import Power
+from pyscf_diva.functionals.tows_pastor import TowsPastor
+
+_BY_NAME: dict[str, Callable[[], Functional]] = {
+    **dict.fromkeys(("muller", "mueller", "mbb"), partial(Power, 0.5)),
+    **dict.fromkeys(("towspastor", "toewspastor", "tp"), TowsPastor),
+    **dict.fromkeys(("hf", "hartreefock"), partial(Power, 1.0)),
+}
+
+
+def resolve(functional: str | Functional) -> Functional:
+    """The functional for a name, whose case, accents and separators do not count."""
+    if isinstance(functional, Functional):
+        return functional
+    if isinstance(functional, type) and issubclass(functional, Functional):
+        raise TypeError(f"Pass an instance, such as {functional.__name__}(), not the class.")
+    letters = unicodedata.normalize("NFKD", str(functional)).lower()
+    name = "".join(filter(str.isalnum, letters))
+    if not isinstance(functional, str) or name not in _BY_NAME:
+        raise ValueError(
+            f'Unknown functional {functional!r}. Use "muller", "tows-pastor", "hf", '
+            "diva.Power(alpha), or an instance of a subclass of diva.Functional."
+        )
+    return _BY_NAME[name]()

@@ -1,0 +1,129 @@
+"""The power functionals. With P = γ^α for each spin,
+
+    W = ½ tr(ρ J[ρ]) − ½ Σ_spin tr(P K[P]),    ρ = Σ_spin γ
+    G = F − D[K],                              F = h + J[ρ]
+
+D is the derivative of γ → γ^α. In the natural-orbital basis it multiplies K_pq by the
+divided difference of η^α. α = ½ is Müller's functional and α = 1 is Hartree–Fock.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+
+import numpy as np
+
+from pyscf_diva.density import (
+    Array,
+    Density,
+    compose,
+    diagonal,
+    pair_difference,
+    pair_sum,
+)
+from pyscf_diva.functionals.base import BuiltIn
+from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem
+
+# The least √η in a denominator. It keeps G finite at a determinant.
+_FLOOR = 1e-10
+
+
+class Power(BuiltIn):
+    """The power functional, with the exchange weight (η_p η_q)^α and ½ ≤ α ≤ 1."""
+
+    def __init__(self, alpha: float) -> None:
+        if not (isinstance(alpha, Real) and 0.5 <= float(alpha) <= 1):
+            raise ValueError(
+                f"alpha must lie between 0.5 (Müller) and 1 (Hartree–Fock), not {alpha!r}."
+            )
+        self._alpha = float(alpha)
+        self.convex = self._alpha == 0.5
+
+    @property
+    def alpha(self) -> float:
+        return self._alpha
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.alpha!r})"
+
+    def _pair_weights(self, density: Density) -> Array:
+        return np.sin(density.angles) ** (2 * self.alpha)
+
+    def _double_occupation(self, density: Density) -> Array:
+        power = np.einsum("sip,sp->si", density.orbitals**2, self._pair_weights(density))
+        total = density.weight * density.site_occupations.sum(axis=0)
+        return (total**2 - density.weight * (power**2).sum(axis=0)) / 2
+
+    def _divided_differences(self, density: Density) -> Array:
+        roots = np.maximum(np.sin(density.angles), _FLOOR)
+        if self.alpha == 0.5:
+            return 1 / pair_sum(roots)
+        logs = 2 * np.log(roots)
+        larger = np.maximum(logs[..., :, None], logs[..., None, :])
+        ratio = -abs(pair_difference(logs)) - 1e-100
+        quotient = np.expm1(self.alpha * ratio) / np.expm1(ratio)
+        return np.exp((self.alpha - 1) * larger) * quotient
+
+    def _frozen(
+        self, fields: Array, density: Density, multipliers: Multipliers | None = None
+    ) -> Evaluation:
+        """The model Σ_spin [tr(Fγ) − tr(K γ^α)], whose gradient is that of E."""
+        fock, exchange = density.to_natural(fields)
+        energy = np.vdot(diagonal(fock), density.occupations)
+        energy -= np.vdot(diagonal(exchange), self._pair_weights(density))
+        exchange *= self._divided_differences(density)
+        return Evaluation(
+            density,
+            density.weight * float(energy),
+            fock - exchange,
+            fields=fields,
+            cusp=(2 - 2 * self.alpha) * exchange,
+        )
+
+    def _model(self, fields: Array) -> Objective:
+        return partial(self._frozen, fields)
+
+    def _evaluate(
+        self,
+        hamiltonian: Hamiltonian,
+        density: Density,
+        multipliers: Multipliers | None = None,
+    ) -> Evaluation:
+        total = density.weight * density.matrix.sum(axis=0)
+        power = compose(density.orbitals, self._pair_weights(density))
+        coulomb, exchange = hamiltonian.get_jk(total, power)
+        point = self._frozen(np.array([hamiltonian.hcore + coulomb, exchange]), density)
+        # The model counts the interaction twice.
+        one_body = density.weight * np.vdot(hamiltonian.hcore, density.matrix)
+        energy = hamiltonian.energy_nuc + (point.energy + float(one_body)) / 2
+        return replace(point, energy=energy)
+
+    def _evaluate_shells(
+        self,
+        hamiltonian: Hamiltonian,
+        density: Density,
+        multipliers: Multipliers | None = None,
+    ) -> Evaluation:
+        """On equivalent sites J and K are multiples of the unit matrix."""
+        shells, repulsion = hamiltonian.shells, hamiltonian.onsite
+        assert shells is not None and repulsion is not None
+        shares = shells.counts / len(repulsion)
+        filling = density.weight * (density.occupations @ shares).sum()
+        power = self._pair_weights(density) @ shares
+        energy = repulsion.sum() * (filling**2 - density.weight * power @ power) / 2
+        roots = np.maximum(np.sin(density.angles), _FLOOR)
+        exchange = repulsion[0] * power[:, None] * self.alpha * roots ** (2 * self.alpha - 2)
+        return Evaluation(
+            density,
+            hamiltonian.shell_energy(density) + float(energy),
+            shells.energies + repulsion[0] * filling - exchange,
+            cusp=(2 - 2 * self.alpha) * exchange,
+        )
+
+    def _problem(self, hamiltonian: Hamiltonian) -> Problem:
+        problem = super()._problem(hamiltonian)
+        # On a lattice the energy is as cheap as its model.
+        return replace(problem, model=self._model if hamiltonian.onsite is None else None)

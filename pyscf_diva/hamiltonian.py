@@ -1,0 +1,277 @@
+"""The Hamiltonian of a mean field, in the Löwdin basis. All reading of it goes through here."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from pyscf import scf
+from pyscf.lib import logger
+
+from pyscf_diva import integrals, jk
+from pyscf_diva.basis import Basis
+from pyscf_diva.density import (
+    Array,
+    Density,
+    diagonal,
+    shell_labels,
+    unstack,
+)
+from pyscf_diva.mean_field import (
+    MeanField,
+    detached,
+    fingerprint,
+    is_customised,
+    real_symmetric,
+    refuse_unsupported,
+    spin_counts,
+)
+from pyscf_diva.objective import Shells
+
+# Matrices that differ by less than this have the same J and K, to rounding.
+_SAME = 1e-13
+# Square matrices that a lattice run holds at its peak: by shells, and in general.
+_MATRICES_HELD = {True: 25, False: 90}
+
+
+class Hamiltonian:
+    """h, J and K in an orthonormal basis.
+
+    Functionals may use ``get_jk``, ``hcore``, ``onsite`` (U of each site, or None if
+    the interaction is not on-site), ``oao_coeff`` and ``mol``.
+    """
+
+    def __init__(self, mf: MeanField, max_memory: float = np.inf) -> None:
+        """Read ``mf``, and run it first if it has not run."""
+        refuse_unsupported(mf)
+        self.nelec = np.array(spin_counts(mf), dtype=float)
+        self._mf, self.mol = detached(mf), mf.mol
+        hcore = real_symmetric(self._mf.get_hcore(), "mf.get_hcore()")
+        overlap = real_symmetric(self._mf.get_ovlp(), "mf.get_ovlp()")
+        size = len(overlap)
+        if hcore.shape not in ((size, size), (len(self.nelec), size, size)):
+            raise ValueError(
+                f"mf.get_hcore() has the shape {hcore.shape}, and mf.get_ovlp() has "
+                f"{overlap.shape}. A model needs both, for the same number of sites."
+            )
+        if self.nelec.max() > size or self.nelec.min() < 0:
+            raise ValueError(
+                f"The electron count {mf.mol.nelectron} does not fit into {size} orbitals."
+            )
+        self.fingerprint = fingerprint(hcore, overlap, mf)
+        self._own_eri = vars(self._mf).get("_eri") is not None
+        if self._own_eri:
+            self._mf._eri = integrals.checked_eri(self._mf._eri, size)
+        self.onsite = self._find_onsite(overlap)
+        if mf.mo_coeff is None:
+            mf.kernel()
+            self._mf = detached(mf)
+        self.basis = Basis.of(overlap, self._mf.mo_coeff)
+        hcore = self.basis.operator(hcore)
+        self.hcore = np.broadcast_to(hcore, (len(self.nelec), *hcore.shape[-2:]))
+        self.energy_nuc = float(self._mf.energy_nuc())
+        self.builds = 0
+        self._known_energy: float | None = None
+        self._last: tuple[Array, Array, Array, Array] | None = None
+        if self.onsite is not None:
+            self._refuse_if_too_large(max_memory)
+
+    def _find_onsite(self, overlap: Array) -> Array | None:
+        mf, size = self._mf, len(overlap)
+        is_model = mf.mol.nbas == 0
+        lattice = is_model and abs(overlap - np.eye(size)).max() < 1e-14
+        if is_customised(mf, "get_jk"):
+            return integrals.onsite_from_probe(mf, size) if lattice else None
+        if is_model and not self._own_eri:
+            raise ValueError(
+                "This model has no interaction: mf._eri is None. reset(), pickle and "
+                "deepcopy erase it. Set it again, or use diva.lattice.hubbard."
+            )
+        repulsion = integrals.onsite_from_eri(mf._eri, size) if lattice else None
+        if self._own_eri and (is_model or mf._eri.ndim > 1):
+            integrals.refuse_asymmetric(mf._eri if repulsion is None else repulsion, size)
+        return repulsion
+
+    def _refuse_if_too_large(self, max_memory: float) -> None:
+        held = _MATRICES_HELD[self._may_be_uniform]
+        need = held * self.hcore.size * 8e-6
+        if need > max(max_memory, 50):
+            raise MemoryError(
+                f"A lattice of {self.hcore.shape[-1]} sites needs about {need:.0f} MB, but "
+                f"max_memory is {max_memory:.0f} MB. Raise it, or take fewer sites."
+            )
+
+    @property
+    def oao_coeff(self) -> Array:
+        """The AO coefficients of the basis."""
+        return self.basis.coefficients
+
+    @cached_property
+    def scale(self) -> float:
+        """A typical difference of orbital energies: a hartree, or a lattice's hopping."""
+        if self.onsite is None:
+            return 1.0
+        hopping = abs(np.triu(self.hcore, 1)).max()
+        return float(max(hopping, abs(self.onsite).max() / 8)) or 1.0
+
+    @cached_property
+    def repulsive(self) -> bool:
+        if self.onsite is not None:
+            return bool(self.onsite.min() >= 0)
+        return integrals.is_repulsive(self._mf, len(self.oao_coeff))
+
+    @cached_property
+    def _may_be_uniform(self) -> bool:
+        if self.onsite is None or (self.hcore != self.hcore[0]).any():
+            return False
+        by_site = self.onsite, diagonal(self.hcore[0]), (self.hcore[0] ** 2).sum(axis=0)
+        return all(np.ptp(row) <= 1e-12 * abs(row).max() for row in by_site)
+
+    @cached_property
+    def shells(self) -> Shells | None:
+        """The eigenvectors of h, if each of its shells lies evenly on all sites."""
+        if not self._may_be_uniform:
+            return None
+        levels, orbitals = np.linalg.eigh(self.hcore[0])
+        labels = shell_labels(levels)
+        starts = np.flatnonzero(np.diff(labels, prepend=-1))
+        if np.ptp(np.add.reduceat(orbitals**2, starts, axis=1), axis=0).max() > 1e-9:
+            return None
+        return Shells(np.bincount(labels, levels) / np.bincount(labels), labels, orbitals)
+
+    @cached_property
+    def _build(self) -> jk.Builder:
+        if self.onsite is not None:
+            return partial(jk.onsite, self.onsite)
+        return jk.builder(self._mf)
+
+    def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        """J of one symmetric matrix, and K of each in a stack, as PySCF defines them."""
+        size = self.hcore.shape[-1]
+        if np.shape(dm_j) != (size, size) or np.shape(dm_k)[-2:] != (size, size):
+            raise ValueError(
+                f"get_jk takes one matrix of shape {(size, size)} for J and any stack of "
+                f"them for K, not {np.shape(dm_j)} and {np.shape(dm_k)}."
+            )
+        if self.onsite is not None:
+            self.builds += 1
+            return self._build(dm_j, dm_k)
+        last = self._last
+        if not (last and _is_same(last[0], dm_j) and _is_same(last[1], dm_k)):
+            self.builds += 1
+            stack = self.basis.density_to_ao(np.reshape(dm_k, (-1, size, size)))
+            coulomb, exchange = self._build(self.basis.density_to_ao(dm_j), stack)
+            exchange = self.basis.operator(np.asarray(exchange)).reshape(np.shape(dm_k))
+            coulomb = self.basis.operator(np.asarray(coulomb))
+            last = self._last = dm_j.copy(), dm_k.copy(), coulomb, exchange
+        return last[2].copy(), last[3].copy()
+
+    def one_body(self, density: Density) -> tuple[float, Array]:
+        """E_nuc + tr(hγ), and h in the natural-orbital basis."""
+        hcore = density.to_natural(self.hcore)
+        energy = density.weight * float(np.vdot(diagonal(hcore), density.occupations))
+        return self.energy_nuc + energy, hcore
+
+    def shell_energy(self, density: Density) -> float:
+        """E_nuc + tr(hγ) for a density of the shells."""
+        assert self.shells is not None
+        energies = density.occupations @ (self.shells.counts * self.shells.energies)
+        return self.energy_nuc + density.weight * float(energies.sum())
+
+    @cached_property
+    def _scf_dm(self) -> Array:
+        return real_symmetric(self._mf.make_rdm1(), "The density of the mean field")
+
+    @cached_property
+    def _scf_matrix(self) -> Array:
+        return self.basis.density_from_ao(self._scf_dm, len(self.nelec))
+
+    @cached_property
+    def scf_density(self) -> Density:
+        """γ⁽⁰⁾. Equivalent sites stay so, even where the SCF broke their symmetry."""
+        if self.shells is None:
+            return Density.nearest(self._scf_matrix, self.nelec)
+        levels = self.shells.energies[self.shells.labels]
+        return Density.filled(self.shells.orbitals, levels, self.nelec)
+
+    @cached_property
+    def hartree_fock(self) -> tuple[float, Array]:
+        """The Hartree–Fock energy and Fock matrices of the mean field's density."""
+        matrix, weight = self._scf_matrix, 2 / len(self.nelec)
+        if self.shells is None and _is_same(matrix, self.scf_density.matrix, 1e-10):
+            matrix = self.scf_density.matrix  # so that the first evaluation is free
+        coulomb, exchange = self.get_jk(weight * matrix.sum(axis=0), matrix)
+        fock = self.hcore + coulomb - exchange
+        return self.energy_nuc + weight * float(np.vdot(self.hcore + fock, matrix)) / 2, fock
+
+    @property
+    def scf_energy(self) -> float:
+        """The Hartree–Fock energy of the mean field's density."""
+        return self.hartree_fock[0] if self._known_energy is None else self._known_energy
+
+    @cached_property
+    def fock(self) -> Array:
+        """The one-body operator whose lowest levels γ⁽⁰⁾ fills."""
+        return self.hartree_fock[1] if self.shells is None else self.hcore
+
+    @cached_property
+    def fock_from_fermi(self) -> Array:
+        """``fock``, with its highest occupied level at zero."""
+        highest = np.maximum(self.nelec.astype(int) - 1, 0)
+        fermi = np.linalg.eigvalsh(self.fock)[np.arange(len(highest)), highest]
+        return self.fock - fermi[:, None, None] * np.eye(self.fock.shape[-1])
+
+    def scf_potential(self, dm0: Any) -> Array:
+        """The paper's first potential: the diagonal of the mean field's own."""
+        dm = self._scf_dm if dm0 is None else real_symmetric(dm0, "dm0")
+        potential = np.asarray(self._mf.get_veff(self.mol, dm))
+        self.builds += 1
+        sites = np.broadcast_to(diagonal(self.basis.operator(potential)), self.hcore.shape[:2])
+        if self.shells is not None:
+            sites = np.broadcast_to(sites.mean(axis=-1, keepdims=True), sites.shape)
+        return unstack(sites)
+
+    def review(self, log: logger.Logger, trusted: bool = False) -> None:
+        """Say what DIVA drops or approximates, and refuse what it cannot rebuild.
+
+        ``trusted`` spares the J/K build for a mean field that passed at another geometry.
+        """
+        mf = self._mf
+        if integrals.is_fitted(mf):
+            integrals.review_fitting(mf, log)
+        elif getattr(mf, "with_df", None):
+            log.warn(
+                "K from %s is not the exact derivative of an energy, so the gap may not "
+                "close. Use exact or density-fitted integrals.",
+                type(mf.with_df).__name__,
+            )
+        if isinstance(mf, scf.hf.KohnShamDFT):
+            log.info("Kohn-Sham is the start only: its XC, +U and dispersion are dropped.")
+            self._known_energy = self.hartree_fock[0]
+            return
+        dropped = sum(mf.scf_summary.get(term, 0.0) for term in ("dispersion", "gcp"))
+        if dropped:
+            log.info("The mean field's dispersion correction is dropped.")
+        if trusted:
+            self._known_energy = float(mf.e_tot - dropped)
+        energy = self.scf_energy + dropped
+        tolerance = 1e-7 * self.scale + 1e-10 * abs(energy)
+        if abs(energy - mf.e_tot) < tolerance:
+            return
+        self.builds += 1
+        own = float(mf.energy_tot(self._scf_dm))
+        if not abs(energy - own) < tolerance:
+            raise NotImplementedError(
+                f"The mean field's energy is {own:.9f}, but its get_hcore, get_jk and "
+                f"energy_nuc rebuild {energy:.9f}. DIVA would drop the rest. Put every "
+                "term into those three methods, not into get_veff or energy_tot."
+            )
+        log.warn(
+            "mf.e_tot is out of date: mf has changed since it ran. DIVA uses mf as it is "
+            "now, and starts from the old orbitals."
+        )
+
+
+def _is_same(first: Array, second: Array, tolerance: float = _SAME) -> bool:
+    return first.shape == np.shape(second) and bool(abs(first - second).max() < tolerance)

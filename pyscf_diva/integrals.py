@@ -1,0 +1,143 @@
+"""What can be known of a mean field's interaction: is it on-site, and is it repulsive?"""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+from pyscf import ao2mo, df
+from pyscf.lib import logger
+
+from pyscf_diva.density import Array
+from pyscf_diva.mean_field import MeanField, is_customised
+
+# The largest number of orbital pairs whose matrix is factorised to prove it positive.
+_PAIRS_TO_FACTORISE = 3000
+# The names of the auxiliary sets that were made for J alone, without their punctuation.
+_J_ONLY = re.compile("jfit|cfit|^weigend(etb)?$|^ahlrichs|^demon|^dgauss")
+
+
+def checked_eri(eri: Array, size: int) -> Array:
+    """A user's integrals as floats, in one of PySCF's three layouts."""
+    eri = np.asarray(eri)
+    if np.iscomplexobj(eri):
+        raise NotImplementedError("mf._eri is complex. DIVA needs real integrals.")
+    pairs = size * (size + 1) // 2
+    if eri.size not in (size**4, pairs**2, pairs * (pairs + 1) // 2):
+        raise ValueError(
+            f"mf._eri has {eri.size} elements, which does not fit {size} orbitals. "
+            "Give it in full, or packed by ao2mo.restore(4 or 8, eri, n)."
+        )
+    return eri.astype(float, copy=False)
+
+
+def onsite_from_eri(eri: Array, size: int) -> Array | None:
+    """U_i, if the integrals (ii|ii) are the only ones."""
+    sites = np.arange(size)
+    pairs, pair = size * (size + 1) // 2, sites * (sites + 3) // 2
+    if eri.size == size**4:
+        places = sites * (size**3 + size**2 + size + 1)
+    elif eri.size == pairs**2:
+        places = pair * (pairs + 1)
+    else:
+        places = pair * (pair + 3) // 2
+    repulsion = eri.flat[places]
+    return repulsion if np.count_nonzero(eri) == np.count_nonzero(repulsion) else None
+
+
+def onsite_from_probe(mf: MeanField, size: int) -> Array | None:
+    """U_i, if a custom ``get_jk`` answers a generic matrix with diag(U_i D_ii)."""
+    generator = np.random.default_rng(0)
+    repulsion = None
+    for _ in range(2):
+        probe = generator.uniform(0.5, 1.0, (size, size))
+        probe += probe.T
+        coulomb, exchange = mf.get_jk(mf.mol, probe, 1)
+        if repulsion is None:
+            repulsion = np.diagonal(coulomb) / probe.diagonal()
+        expected = np.diag(repulsion * probe.diagonal())
+        error = max(abs(coulomb - expected).max(), abs(exchange - expected).max())
+        if not error <= 1e-13 * abs(repulsion).max():
+            return None
+    return repulsion
+
+
+def has_edited_eri(mf: MeanField, shells: int | None = None) -> bool:
+    """Whether ``_eri`` differs from the molecule's integrals, among its first shells."""
+    mol, eri = mf.mol, mf._eri
+    if eri is None:
+        return False
+    if mol.nbas == 0 or np.ndim(eri) != 1:
+        return True
+    own = mol.intor("int2e", aosym="s4", shls_slice=(0, min(shells or mol.nbas, mol.nbas)) * 4)
+    packed = own[np.tril_indices(len(own))]
+    return not np.allclose(packed, eri[: packed.size], rtol=0, atol=1e-10)
+
+
+def is_fitted(mf: MeanField) -> bool:
+    return isinstance(getattr(mf, "with_df", None), df.DF) and hasattr(mf, "only_dfj")
+
+
+def is_repulsive(mf: MeanField, size: int) -> bool:
+    """Whether (pq|rs) is known to be a positive matrix, as Coulomb's is."""
+    if is_customised(mf, "get_jk"):
+        return False
+    if getattr(mf, "with_df", None):
+        return is_fitted(mf)
+    if not has_edited_eri(mf, shells=3):
+        return True
+    if size * (size + 1) // 2 > _PAIRS_TO_FACTORISE:
+        return False
+    matrix = ao2mo.restore(4, mf._eri, size).reshape(size * (size + 1) // 2, -1)
+    try:
+        np.linalg.cholesky(matrix + 1e-11 * abs(matrix).max() * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def refuse_asymmetric(eri: Array, size: int) -> None:
+    """J and K are the derivatives of the energy only with all eight symmetries."""
+    if not np.isfinite(eri.sum()):
+        raise ValueError("mf._eri holds NaN or infinity. Every integral must be finite.")
+    images = []
+    if eri.size == size**4:
+        eri = eri.reshape((size,) * 4)
+        images = [eri.transpose(1, 0, 2, 3), eri.transpose(2, 3, 0, 1)]
+    elif eri.ndim == 2:
+        images = [eri.T]
+    if not all(np.allclose(eri, image, rtol=0, atol=1e-8) for image in images):
+        raise ValueError(
+            "mf._eri is not symmetric. Real orbitals have (pq|rs) = (qp|rs) = (rs|pq): "
+            "set all eight copies of each integral."
+        )
+
+
+def review_fitting(mf: MeanField, log: logger.Logger) -> None:
+    """Name the auxiliary set, and warn if it was not made for exchange."""
+    if mf.only_dfj:
+        log.info("J is density-fitted, and K is exact.")
+        return
+    chosen = mf.with_df.auxbasis or getattr(mf.with_df.auxmol, "basis", None)
+    chosen = chosen or df.addons.make_auxbasis(mf.mol)
+    sets = chosen.values() if isinstance(chosen, dict) else [chosen]
+    names = sorted({name for name in sets if isinstance(name, str)})
+    log.info("J and K are density-fitted with %s.", ", ".join(names) or "a generated set")
+    if any(_J_ONLY.search(re.sub("[^a-z0-9]", "", name.lower())) for name in names):
+        log.warn(
+            "The auxiliary set %s is J-only: made for the Coulomb term, not for exchange. "
+            "Expect errors of 0.01 Eh. Use density_fit(auxbasis='cc-pvqz-jkfit'), or "
+            "only_dfj=True.",
+            ", ".join(names),
+        )
+
+
+def refuse_custom_hamiltonian(mf: MeanField, what: str, methods: tuple[str, ...]) -> None:
+    """A Hamiltonian that the user set cannot follow the nuclei."""
+    custom = [method for method in methods if is_customised(mf, method)]
+    if mf.mol.natm == 0 or custom or has_edited_eri(mf, shells=12):
+        raise NotImplementedError(
+            f"{what} needs a molecule with PySCF's own integrals, but this mean field is "
+            f"a model, or has a custom {' and '.join(custom) or '_eri'}. Build a new mean "
+            "field for each geometry instead."
+        )

@@ -1,0 +1,77 @@
+"""J of one matrix and K of others, by the cheapest route that a mean field allows.
+
+All matrices are symmetric and in the AO basis. A mean field with its own ``get_jk`` is
+always asked through it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from pyscf import df
+from pyscf.scf import jk as direct
+
+from pyscf_diva import fitted
+from pyscf_diva.density import Array, diagonal, diagonal_matrix
+from pyscf_diva.integrals import is_fitted
+from pyscf_diva.mean_field import MeanField, is_customised
+
+Builder = Callable[[Array, Array], tuple[Array, Array]]
+
+
+def onsite(repulsion: Array, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+    return np.diag(repulsion * dm_j.diagonal()), diagonal_matrix(repulsion * diagonal(dm_k))
+
+
+def _separately(mf: MeanField, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+    """For stored integrals, where a pass over them is cheap."""
+    return mf.get_j(mf.mol, dm_j, 1), mf.get_k(mf.mol, dm_k, 1)
+
+
+def _custom(mf: MeanField, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+    """One call for all matrices, or one each if ``get_jk`` was written for RHF alone."""
+    matrices = np.concatenate([dm_j[None], dm_k])
+    try:
+        coulomb, exchange = np.reshape(mf.get_jk(mf.mol, matrices, 1), (2, *matrices.shape))
+    except (ValueError, IndexError):
+        coulomb, exchange = np.swapaxes([mf.get_jk(mf.mol, dm, 1) for dm in matrices], 0, 1)
+    return coulomb[0], exchange[1:]
+
+
+class _Direct:
+    """One pass over the integrals, for the change since the last build."""
+
+    def __init__(self, mf: MeanField) -> None:
+        self._mf = mf
+        self._screen = mf.init_direct_scf() if mf.direct_scf else None
+        self._last: tuple[Array, Array] | None = None
+
+    def __call__(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        matrices = np.concatenate([dm_j[None], dm_k])
+        if self._last is None or self._last[0].shape != matrices.shape:
+            self._last = np.zeros_like(matrices), np.zeros_like(matrices)
+        changes = matrices - self._last[0]
+        scripts = ["ijkl,ji->s2kl"] + ["ijkl,li->s2kj"] * len(dm_k)
+        built = direct.get_jk(
+            self._mf.mol, list(changes), scripts, "int2e", "s8", hermi=1, vhfopt=self._screen
+        )
+        fields = self._last[1] + np.array(built)
+        self._last = matrices, fields
+        return fields[0], fields[1:]
+
+
+def builder(mf: MeanField) -> Builder:
+    if is_customised(mf, "get_jk"):
+        return partial(_custom, mf)
+    if is_fitted(mf):
+        plain = type(mf.with_df).get_jk is df.DF.get_jk and "get_jk" not in vars(mf.with_df)
+        if plain and not mf.only_dfj:
+            return partial(fitted.get_jk, mf.with_df)
+        return partial(_separately, mf)
+    if getattr(mf, "with_df", None):
+        return partial(_custom, mf)
+    if mf._eri is not None or mf.mol.incore_anyway or mf._is_mem_enough():
+        return partial(_separately, mf)
+    return _Direct(mf)

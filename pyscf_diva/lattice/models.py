@@ -1,0 +1,147 @@
+"""Hopping matrices, and the Hubbard model as a mean field that stores no N⁴ array."""
+
+from __future__ import annotations
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib, scf
+
+from pyscf_diva.density import Array, Density, diagonal, diagonal_matrix, spin_summed
+from pyscf_diva.mean_field import MeanField, real_symmetric
+
+# Up to this many sites ``_eri`` is built on request, for FCI and the like: 1 MB at most.
+_SMALL = 32
+# Square matrices that PySCF's SCF holds at its peak, with its DIIS.
+_SCF_MATRICES = 12
+
+
+def _refuse_if_too_large(sites: int, matrices: int, max_memory: float) -> None:
+    need = matrices * sites**2 * 8e-6
+    if need > max_memory:
+        raise MemoryError(
+            f"A lattice of {sites} sites needs at least {need:.0f} MB, but max_memory is "
+            f"{max_memory:.0f} MB. Raise PYSCF_MAX_MEMORY, or take fewer sites."
+        )
+
+
+def _check_length(length: object) -> None:
+    if not (isinstance(length, Integral) and int(length) > 0):
+        raise ValueError(f"The number of sites must be a positive integer, not {length!r}.")
+
+
+def chain(n: int, periodic: bool = False, t: float = 1) -> Array:
+    """The hopping matrix of a chain: −t between neighbours.
+
+    A ring of two sites has two bonds, so −2t, as its levels −2t cos k require.
+    """
+    _check_length(n)
+    if not (isinstance(t, Real) and np.isfinite(t)):
+        raise ValueError(f"t must be a finite real number, not {t!r}.")
+    _refuse_if_too_large(n, 2, lib.param.MAX_MEMORY)
+    bonds = np.eye(n, k=1)
+    if periodic and n > 1:
+        bonds[-1, 0] = 1
+    return 0.0 - float(t) * (bonds + bonds.T)
+
+
+def square(nx: int, ny: int, periodic: bool = False, t: float = 1) -> Array:
+    """The hopping matrix of a rectangle. The site at (x, y) has the index x·ny + y."""
+    along_x, along_y = chain(nx, periodic, t), chain(ny, periodic, t)
+    _refuse_if_too_large(nx * ny, 2, lib.param.MAX_MEMORY)
+    return np.kron(along_x, np.eye(ny)) + np.kron(np.eye(nx), along_y)
+
+
+class _Hubbard:
+    """What the restricted and the unrestricted model share."""
+
+    mol: Any
+    _hopping: Array
+    _repulsion: Array
+
+    def get_hcore(self, mol: Any = None) -> Array:
+        return self._hopping.copy()
+
+    def get_ovlp(self, mol: Any = None) -> Array:
+        return np.eye(len(self._hopping))
+
+    def get_jk(
+        self: Any, mol: Any = None, dm: Any = None, hermi: int = 1, *args: Any, **kwargs: Any
+    ) -> tuple[Array, Array]:
+        """J = K = diag(U_i D_ii)."""
+        dm = np.asarray(self.make_rdm1() if dm is None else dm)
+        if vars(self).get("_eri") is not None:
+            return scf.hf.dot_eri_dm(self._eri, dm, hermi)
+        field = diagonal_matrix(self._repulsion * diagonal(dm))
+        return field, field.copy()
+
+    def get_init_guess(self: Any, *args: Any, **kwargs: Any) -> Array:
+        """The ground state without interaction."""
+        levels, orbitals = np.linalg.eigh(self._hopping)
+        nelec = np.array(self.mol.nelec[: 2 if isinstance(self, scf.uhf.UHF) else 1])
+        return spin_summed(Density.filled(orbitals, levels, nelec).matrix)
+
+    @property
+    def _eri(self) -> Array | None:
+        """The packed integrals of a small lattice, which are built when asked for."""
+        sites = np.arange(len(self._repulsion))
+        if vars(self).get("_eri") is not None or len(sites) > _SMALL:
+            return vars(self).get("_eri")
+        pairs = sites * (sites + 3) // 2
+        places = pairs * (pairs + 3) // 2
+        eri = np.zeros(places[-1] + 1)
+        eri[places] = self._repulsion
+        return eri
+
+    @_eri.setter
+    def _eri(self, eri: Array | None) -> None:
+        vars(self)["_eri"] = eri
+
+
+class HubbardRHF(_Hubbard, scf.hf.RHF):
+    """A Hubbard model with as many up as down electrons."""
+
+
+class HubbardUHF(_Hubbard, scf.uhf.UHF):
+    """A Hubbard model with a density matrix for each spin."""
+
+
+def _spin_counts(nelec: Any, sites: int) -> tuple[int, int]:
+    counts = np.asarray(nelec)
+    whole = counts.dtype.kind in "iuf" and counts.shape in ((), (2,)) and (counts % 1 == 0).all()
+    if whole and counts.ndim == 0:
+        counts = np.array([counts - counts // 2, counts // 2])
+    if not whole or counts.min() < 0 or counts.max() > sites:
+        raise ValueError(
+            f"nelec = {nelec!r} does not fit {sites} sites. Give a whole number of electrons "
+            f"from 0 to {2 * sites}, or a pair (up, down) of at most {sites} each."
+        )
+    return int(counts[0]), int(counts[1])
+
+
+def hubbard(h: Any, U: Any, nelec: int | tuple[int, int]) -> MeanField:
+    """The Hubbard model H = Σ h_ij c†_iσ c_jσ + Σ U_i n_i↑ n_i↓, as a mean field.
+
+    ``U`` is one number, or one for each site. An even ``nelec`` gives an RHF object. An
+    odd one, or a pair (up, down), gives a UHF object. It has not run yet.
+    """
+    if np.ndim(h) != 2:
+        raise ValueError(f"h must be a square matrix, but has the shape {np.shape(h)}.")
+    _refuse_if_too_large(len(h), _SCF_MATRICES, lib.param.MAX_MEMORY)
+    hopping, repulsion = real_symmetric(h, "h"), np.asarray(U)
+    sites = len(hopping)
+    if repulsion.shape not in ((), (sites,)):
+        raise ValueError(
+            f"U has the shape {repulsion.shape}. Give one number, or one for each of the "
+            f"{sites} sites."
+        )
+    if repulsion.dtype.kind not in "iuf" or not np.isfinite(repulsion).all():
+        raise ValueError("U must be real and finite, and hold no NaN.")
+    up, down = _spin_counts(nelec, sites)
+    mol = gto.M(verbose=0)
+    mol.verbose = gto.Mole.verbose
+    mol.nelectron, mol.spin, mol.nao, mol.incore_anyway = up + down, up - down, sites, True
+    mf = (HubbardRHF if up == down and np.ndim(nelec) == 0 else HubbardUHF)(mol)
+    mf._hopping, mf._repulsion = hopping, np.broadcast_to(repulsion, sites).astype(float)
+    return mf

@@ -1,0 +1,248 @@
+"""The DIVA class: options in, results out, in the manner of PySCF's own methods."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from pyscf import lib
+from pyscf.lib import logger
+
+from pyscf_diva import analysis, chkfile, driver, functionals, options, workbench
+from pyscf_diva.density import Array, compose, unstack
+from pyscf_diva.functionals import Functional
+from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.mean_field import MeanField, detached, refuse_unsupported
+from pyscf_diva.records import (
+    Analysis,
+    Cycle,
+    Interpolation,
+    PseudoKohnSham,
+    SiteFunctional,
+    StopReason,
+)
+from pyscf_diva.results import Results
+from pyscf_diva.threads import threads_for
+
+_RESULTS = [field.name for field in fields(Results) if field.name[0] != "_"]
+_CURES = {
+    "max_cycle": "Raise max_cycle, or go on with kernel(make_rdm1()).",
+    "jammed": 'The search cannot move on. trial="ray" does that once an occupation is 0 '
+    "or 1; otherwise the tolerances may be below the rounding error.",
+}
+
+
+class DIVA(lib.StreamObject):
+    """Reduced density matrix functional theory, by the density-matrix interpolation
+    variational ansatz. docs/reference.md lists all options and results.
+
+    >>> calc = DIVA(mol.RHF().run()).run()
+    >>> calc.e_tot, calc.natural_occupations, calc.v_hxc
+    """
+
+    functional: str | Functional = "muller"
+    algorithm = "soft"
+    trial = "model"
+    init_potential: str | Array = "direct"
+    conv_tol = 1e-8
+    conv_tol_dm = 1e-5
+    conv_tol_gap = 1e-4
+    max_cycle = 200
+    callback: Callable[[Cycle], object] | None = None
+
+    e_tot: float | None
+    e_corr: float | None
+    converged: bool
+    stop_reason: StopReason | None
+    cycles: int
+    gap: float | None
+    e_lower_bound: float | None
+    mu: float | Array | None
+    mo_coeff: Array | None
+    mo_occ: Array | None
+    mo_energy: Array | None
+    oao_coeff: Array | None
+    site_occ: Array | None
+    double_occupation: Array | None
+    weights: Array | None
+    trial_matrices: Array | None
+    history: list[Cycle]
+    jk_builds: int
+
+    _keys = frozenset({"mol", *options.NAMES, *_RESULTS})
+    # Whether this kind of mean field has already passed ``Hamiltonian.review``.
+    _reviewed = False
+
+    def __init__(
+        self,
+        mf: MeanField,
+        functional: str | Functional | None = None,
+        algorithm: str | None = None,
+    ) -> None:
+        refuse_unsupported(mf)
+        self._scf, self.mol = mf, mf.mol
+        self.verbose, self.stdout, self.max_memory = mf.verbose, mf.stdout, mf.max_memory
+        self.chkfile = getattr(mf, "chkfile", None)
+        if functional is not None:
+            functionals.resolve(functional)
+            self.functional = functional
+        if algorithm is not None:
+            options.check_choice("algorithm", algorithm)
+            self.algorithm = algorithm
+        self._adopt(None)
+
+    def _adopt(self, results: Results | None) -> None:
+        self._results = results
+        blank = {"converged": False, "cycles": 0, "jk_builds": 0, "history": []}
+        vars(self).update(results.public() if results else dict.fromkeys(_RESULTS) | blank)
+
+    def _finished(self) -> Results:
+        if self._results is None:
+            raise RuntimeError("There are no results yet. Call kernel() first.")
+        return self._results
+
+    def _hamiltonian(self) -> Hamiltonian:
+        return Hamiltonian(self._scf, self.max_memory)
+
+    @property
+    def natural_orbitals(self) -> Array | None:
+        return self.mo_coeff
+
+    @property
+    def natural_occupations(self) -> Array | None:
+        return self.mo_occ
+
+    @property
+    def pks(self) -> PseudoKohnSham | None:
+        """The pseudo Kohn–Sham system, which has the occupations ``site_occ``."""
+        return None if self.v_hxc is None else self._finished().pks()
+
+    @property
+    def v_hxc(self) -> Array | None:
+        """The pKS Hamiltonian is h + diag(v_hxc), in the Löwdin basis."""
+        if self._results is None:
+            return None
+        ensemble = self._results.ensemble()
+        if ensemble is None:
+            logger.warn(self, "v_hxc is None: %s", options.NO_SITES)
+            return None
+        if not ensemble.converged:
+            logger.warn(self, "v_hxc is not converged: its pKS system misses site_occ.")
+        return unstack(ensemble.potential)
+
+    @property
+    def v_xc(self) -> Array | None:
+        """v_hxc − U n/2, with n summed over spin. None unless the interaction is on-site."""
+        results = self._results
+        if results is None or results._onsite is None or results.site_occ is None:
+            return None
+        total = np.atleast_2d(results.site_occ).sum(axis=0)
+        return self.v_hxc - results._onsite * total / 2
+
+    def check_sanity(self) -> DIVA:
+        """Report a misspelt option, at any verbosity."""
+        known = set().union(*(vars(cls).get("_keys", ()) for cls in type(self).__mro__))
+        lib.check_sanity(self, known, self.stdout)
+        return self
+
+    def dump_flags(self, verbose: int | None = None) -> DIVA:
+        log = logger.new_logger(self, verbose)
+        log.info("\n******** %s ********", type(self))
+        for name in options.NAMES[:-1]:
+            log.info("%s = %s", name, getattr(self, name))
+        log.info("max_memory %d MB", self.max_memory)
+        return self
+
+    def kernel(self, dm0: Any = None) -> float:
+        """Minimise the energy from ``dm0`` (AO basis), by default the mean field's."""
+        clock = logger.process_clock(), logger.perf_counter()
+        self.check_sanity()
+        settings, functional = options.settings(self), functionals.resolve(self.functional)
+        options.warn_unused(self)
+        self.dump_flags()
+        with threads_for(self.mol.nao):
+            driver.run(self, self._hamiltonian(), functional, settings, dm0)
+        logger.timer(self, "DIVA", *clock)
+        self._finalize()
+        return self._finished().e_tot
+
+    def _finalize(self) -> None:
+        results = self._finished()
+        if not results.converged:
+            reason = results.stop_reason
+            logger.warn(self, "DIVA not converged (%s). %s", reason, _CURES[reason])
+        logger.note(
+            self,
+            "%s DIVA energy = %.15g  E_corr = %.10g  gap = %.2g",
+            "converged" if results.converged else "unconverged",
+            *(results.e_tot, results.e_corr, results.gap),
+        )
+
+    def reset(self, mol: Any = None) -> DIVA:
+        """Forget the results, and go over to a copy of the mean field for ``mol``."""
+        if mol is not None:
+            self.mol = mol
+            self._scf = detached(self._scf).reset(mol)
+            self._scf.mo_coeff = self._scf.mo_occ = None
+        self._adopt(None)
+        return self
+
+    def update_from_chk(self, path: str | os.PathLike[str] | None = None) -> DIVA:
+        """Load saved results. ``kernel(make_rdm1())`` goes on from them."""
+        own = functionals.resolve(self.functional)
+        if not (path or self.chkfile):
+            raise ValueError("There is no chkfile. Pass its path.")
+        results = chkfile.load(os.fspath(path or self.chkfile), detached(self._scf), own)
+        if results._functional is not own:
+            logger.warn(self, "The chkfile holds results of another functional than %r.", own)
+        self._adopt(results)
+        return self
+
+    def make_rdm1(self, ao_repr: bool = True) -> Array:
+        """The one-particle density matrix, in the AO basis or in that of ``mo_coeff``."""
+        self._finished()
+        orbitals, occupations = np.asarray(self.mo_coeff), np.asarray(self.mo_occ)
+        return compose(orbitals if ao_repr else np.eye(orbitals.shape[-1]), occupations)
+
+    def make_rdm2(self) -> Array | tuple[Array, Array, Array]:
+        """dm2[p,q,r,s] = <p† r† s q> in the basis of ``mo_coeff``; (aa, ab, bb) if open."""
+        return analysis.make_rdm2(self._finished(), self.max_memory)
+
+    def analyze(self, verbose: int | None = None) -> Analysis:
+        """Log and return the parts of the energy, the populations and the dipole."""
+        return analysis.analyze(self, logger.new_logger(self, verbose))
+
+    def dip_moment(
+        self, mol: Any = None, dm: Any = None, unit: str = "Debye", **kwargs: Any
+    ) -> Array:
+        """The dipole moment, as ``mf.dip_moment`` gives it."""
+        return analysis.of_molecule(self, "dip_moment", mol, dm, unit, **kwargs)
+
+    def mulliken_pop(self, mol: Any = None, dm: Any = None, s: Any = None, **kwargs: Any) -> Any:
+        """Mulliken populations and charges, as ``mf.mulliken_pop`` gives them."""
+        return analysis.of_molecule(self, "mulliken_pop", mol, dm, s, **kwargs)
+
+    def at_occupations(self, site_occ: Any) -> SiteFunctional:
+        """E[n], E_Hxc[n] and V_Hxc[n] at the site occupations n. The results stay."""
+        return workbench.at_occupations(self, site_occ)
+
+    def interpolate(self, dms: Sequence[Any]) -> Interpolation:
+        """The best convex combination of density matrices (AO basis). The results stay."""
+        return workbench.interpolate(self, dms)
+
+    def nuc_grad_method(self) -> Any:
+        """Analytic nuclear gradients."""
+        from pyscf_diva.grad import Gradients
+
+        return Gradients(self)
+
+    Gradients = nuc_grad_method
+
+    def as_scanner(self) -> Any:
+        """A function from a geometry to the energy, which starts from its last result."""
+        from pyscf_diva.scanner import as_scanner
+
+        return as_scanner(self)

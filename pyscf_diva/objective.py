@@ -1,0 +1,188 @@
+"""What a functional hands to a solver. Neither knows more of the other than this."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyscf_diva.density import Array, Density, pair_sum
+
+# Elements of the largest temporary array in SiteDerivatives.gram: it stays in cache.
+_BLOCK = 2**17
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """One Lagrange multiplier λ for each quantity c, in an augmented Lagrangian.
+
+    The term added to the energy is the maximum over λ in ``bounds`` of
+    λc − ½ width (λ − values)². Without bounds that enforces c = 0. With the bounds
+    (0, 1) it rounds off the kink of max(0, c).
+    """
+
+    values: Array
+    width: Array
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+
+    def respond(self, excess: Array) -> tuple[Array, float]:
+        """The maximising λ, which is the slope of the term, and the term itself."""
+        slopes = np.clip(self.values + excess / self.width, *self.bounds)
+        penalty = np.vdot(self.width, (slopes - self.values) ** 2) / 2
+        return slopes, float(np.vdot(slopes, excess) - penalty)
+
+    def updated(self, excess: Array, narrowing: float) -> Multipliers:
+        slopes = self.respond(excess)[0]
+        return replace(self, values=slopes, width=self.width * narrowing)
+
+
+@dataclass(frozen=True)
+class SiteDerivatives:
+    """The derivatives of c_i = Σ_k coefficients[i, k] (γ^(k+1))_ii, for one spin.
+
+    Matrices are in the natural-orbital basis. Row i of ``amplitudes`` is the site of
+    c_i in that basis.
+    """
+
+    amplitudes: Array
+    coefficients: Array
+    occupations: Array
+
+    @cached_property
+    def _kernels(self) -> Array:
+        """The divided differences of η, η² and η³."""
+        eta = self.occupations
+        kernels = [np.ones((len(eta), len(eta)))]
+        if self.coefficients.shape[1] > 1:
+            kernels += [pair_sum(eta), pair_sum(eta**2) + np.outer(eta, eta)]
+        return np.array(kernels)
+
+    def change(self, step: Array) -> Array:
+        """The change of each c_i for a small change of γ."""
+        moved = self.amplitudes @ (self._kernels * step)
+        return np.einsum("kip,ip,ik->i", moved, self.amplitudes, self.coefficients)
+
+    def gradient(self, factors: Array | float = 1.0) -> Array:
+        """The gradient of Σ_i factors_i c_i."""
+        scaled = (self.coefficients.T * factors)[..., None] * self.amplitudes
+        return np.einsum("kpq,kpq->pq", self.amplitudes.T @ scaled, self._kernels)
+
+    def gram(self, metric: Array, negligible: float = 0.0) -> Array:
+        """Σ_pq metric_pq (∂c_i/∂γ_pq)(∂c_j/∂γ_pq), for a metric without negatives."""
+        rows, columns = np.nonzero(np.triu(metric > negligible))
+        roots = np.sqrt(metric[rows, columns] * np.where(rows == columns, 1, 2))
+        kernels = (self._kernels[:, rows, columns] * roots).T
+        orbitals = np.ascontiguousarray(self.amplitudes.T)
+        size = orbitals.shape[1]
+        gram = np.zeros((size, size))
+        length = max(256, _BLOCK // size)
+        for start in range(0, len(rows), length):
+            block = slice(start, start + length)
+            pairs = orbitals[rows[block]]
+            pairs *= orbitals[columns[block]]
+            pairs *= np.dot(kernels[block], self.coefficients.T)
+            gram += pairs.T @ pairs
+        return gram
+
+
+@dataclass(frozen=True)
+class Kinks:
+    """The part Σ_i max(0, c_i) of an energy, as one evaluation rounded it off."""
+
+    excess: Array
+    multipliers: Multipliers
+    derivatives: SiteDerivatives | None = None
+
+    @property
+    def smoothing(self) -> float:
+        """The rounded energy less the true one."""
+        rounded = self.multipliers.respond(self.excess)[1]
+        return rounded - float(np.maximum(self.excess, 0).sum())
+
+    @property
+    def slack(self) -> float:
+        """By how much the gradient misses being a subgradient. Part of the gap."""
+        slopes = self.multipliers.respond(self.excess)[0]
+        return float((np.maximum(self.excess, 0) - slopes * self.excess).sum())
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The energy at one γ, with its derivatives in the natural-orbital basis.
+
+    ``gradient`` is G = ∂E/∂γ of one spin: dE = weight · Σ_channels tr(G dγ).
+    ``fields`` defines the frozen-field model, if the functional has one.
+
+    The last two only guide the preconditioner. ``cusp`` is the part of −G that grows
+    like 1/√η as an orbital empties. ``curvature`` estimates ∂G_pq/∂γ_pq for the rest.
+    """
+
+    density: Density
+    energy: float
+    gradient: Array
+    fields: Array | None = None
+    kinks: Kinks | None = None
+    cusp: Array | float = 0.0
+    curvature: Array | float = 0.0
+
+    @property
+    def multipliers(self) -> Multipliers | None:
+        return self.kinks.multipliers if self.kinks else None
+
+    @property
+    def smooth_energy(self) -> float:
+        """The energy of which ``gradient`` is the exact derivative."""
+        return self.energy + (self.kinks.smoothing if self.kinks else 0.0)
+
+
+class Objective(Protocol):
+    """An energy on Ω. The multipliers say how to round off its kinks, if it has any."""
+
+    def __call__(self, density: Density, multipliers: Multipliers | None = None) -> Evaluation: ...
+
+
+@dataclass(frozen=True)
+class Shells:
+    """The eigenvectors of h on a lattice of equivalent sites, by degenerate shell.
+
+    There γ is a function of h. A ``Density`` of the shells has one angle for each and
+    no orbitals, and the gradient and its companions are vectors: their diagonals.
+    """
+
+    energies: Array
+    labels: NDArray[np.intp]
+    orbitals: Array
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.labels).astype(float)
+
+    def average(self, values: Array) -> Array:
+        """From one value for each orbital to one for each shell."""
+        return np.array([np.bincount(self.labels, row) for row in values]) / self.counts
+
+    def expand(self, angles: Array) -> Density:
+        orbitals = np.broadcast_to(self.orbitals, (len(angles), *self.orbitals.shape))
+        return Density(orbitals, angles[:, self.labels])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise ``evaluate`` over Ω with the traces ``nelec``.
+
+    ``model`` turns fields into a cheap objective, linear in them. ``on_shells`` is the
+    energy of the ``shells``. ``scale`` is a typical difference of orbital energies.
+    """
+
+    evaluate: Objective
+    hcore: Array
+    nelec: Array
+    scale: float
+    convex: bool = False
+    model: Callable[[Array], Objective] | None = None
+    shells: Shells | None = None
+    on_shells: Objective | None = None

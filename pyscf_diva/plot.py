@@ -1,0 +1,61 @@
+"""Pictures of a calculation. Each function draws on matplotlib axes, and returns them.
+
+Further keywords, such as ``label``, go to ``ax.plot``.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyscf_diva.options import NO_SITES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pyscf_diva.method import DIVA
+
+__all__ = ["convergence", "occupations", "potential"]
+
+
+def _draw(ax: Axes | None, rows: Any, first: int, labels: tuple[str, str], style: Any) -> Axes:
+    """One line for each spin."""
+    try:
+        from matplotlib import pyplot, ticker
+    except ImportError as error:
+        raise ImportError("diva.plot needs matplotlib: pip install matplotlib") from error
+    ax = pyplot.subplots()[1] if ax is None else ax
+    rows = np.atleast_2d(rows)
+    for row, spin in zip(rows, ("up", "down"), strict=False):
+        own = {"marker": "o", "markersize": 4, **style}
+        if len(rows) == 2:
+            own["label"] = f"{style.get('label', 'spin')} {spin}"
+        ax.plot(first + np.arange(len(row)), row, **own)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    ax.set(xlabel=labels[0], ylabel=labels[1])
+    if len(rows) == 2:
+        ax.legend()
+    return ax
+
+
+def occupations(calc: DIVA, ax: Axes | None = None, **style: Any) -> Axes:
+    """The natural occupations, in descending order."""
+    return _draw(ax, calc._finished().mo_occ, 0, ("natural orbital", "occupation"), style)
+
+
+def potential(calc: DIVA, ax: Axes | None = None, **style: Any) -> Axes:
+    """V_Hxc by site."""
+    if calc._finished().site_occ is None:
+        raise ValueError(f"There is no potential to draw: {NO_SITES}")
+    return _draw(ax, calc.v_hxc, 0, ("site", r"$V_\mathrm{Hxc}$"), style)
+
+
+def convergence(calc: DIVA, ax: Axes | None = None, **style: Any) -> Axes:
+    """The energy above the last one, step by step. SOFT-DIVA's inner steps count."""
+    results = calc._finished()
+    steps = [step for cycle in results.history for step in cycle.inner or [cycle]]
+    excess = np.maximum([step.e_tot - results.e_tot for step in steps], 1e-12)
+    ax = _draw(ax, excess, 1, ("step", r"$E - E_\mathrm{final}$"), style)
+    ax.set_yscale("log")
+    return ax

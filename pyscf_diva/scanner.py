@@ -1,0 +1,56 @@
+"""A calculation that can be called with one geometry after another."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib
+
+from pyscf_diva.basis import Basis
+from pyscf_diva.density import Array
+from pyscf_diva.integrals import refuse_custom_hamiltonian
+from pyscf_diva.mean_field import detached
+from pyscf_diva.method import DIVA
+
+
+def _layout(mol: Any) -> tuple[Any, ...]:
+    return mol.nelec, mol.ao_labels()
+
+
+class Scanner(lib.SinglePointScanner):
+    """Mixed into a copy of a ``DIVA``. It works on a copy of the mean field."""
+
+    def __init__(self, calc: DIVA) -> None:
+        vars(self).update(vars(calc))
+        self._scf = detached(calc._scf)
+
+    def __call__(self: Any, mol_or_geom: Any, **kwargs: Any) -> float:
+        mol = mol_or_geom
+        if not isinstance(mol, gto.MoleBase):
+            mol = self.mol.set_geom_(mol_or_geom, inplace=False)
+        similar = _layout(mol) == _layout(self.mol)
+        scf_guess = self._scf.make_rdm1() if similar and self._scf.mo_coeff is not None else None
+        last = self._lowdin_density() if similar else None
+        self._reviewed = self._results is not None
+        self.reset(mol)
+        self._scf.kernel(dm0=scf_guess)
+        basis = Basis.of(self._scf.get_ovlp(), self._scf.mo_coeff)
+        if last is not None and basis.has_sites:
+            kwargs.setdefault("dm0", basis.density_to_ao(last))
+        return float(self.kernel(**kwargs))
+
+    def _lowdin_density(self: Any) -> Array | None:
+        """The last γ in the Löwdin basis, where it is valid for any geometry."""
+        if self.oao_coeff is None:
+            return None
+        root = np.linalg.inv(self.oao_coeff)
+        return root @ self.make_rdm1() @ root
+
+
+def as_scanner(calc: DIVA) -> Any:
+    if isinstance(calc, Scanner):
+        return calc
+    refuse_custom_hamiltonian(calc._scf, "A scanner", ("get_hcore", "get_ovlp", "energy_nuc"))
+    name = type(calc).__name__ + Scanner.__name_mixin__
+    return lib.set_class(Scanner(calc), (Scanner, type(calc)), name)

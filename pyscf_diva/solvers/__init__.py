@@ -1,0 +1,1 @@
+"""Minimisation over Ω. Private: nothing here names a functional or imports PySCF."""

@@ -1,0 +1,91 @@
+"""Ω without its boundary: γ = sin²X, with the derivatives that a search in X needs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyscf_diva.density import RIGHT_ANGLE, Array, pair_difference, pair_sum
+
+# Where a search starts on the occupied and the empty orbitals of a determinant.
+START_OCCUPIED = 0.2
+START_EMPTY = 0.03
+# An orbital within this angle of 0 or π/2 is on the boundary for a search in X.
+EDGE = 0.01
+# The smallest angle at which a round starts, so that G is a true limit there.
+SMALLEST = 1e-7
+# Added to the Hessian, relative to the energy scale, to bound steps in flat directions.
+_FLAT = 1e-4
+
+
+def fold(angles: Array) -> Array:
+    """The angles in [0, π/2] with the same sin²."""
+    return abs(angles - np.pi * np.round(angles / np.pi))
+
+
+def leave_corner(angles: Array) -> Array:
+    """Move away from a determinant, where every gradient in X is zero or infinite."""
+    return np.clip(angles, START_EMPTY, RIGHT_ANGLE - START_OCCUPIED)
+
+
+def release(angles: Array, force: Array, curvature: Array | float, scale: float) -> Array:
+    """Lift the orbitals that sit on the boundary and want to leave it.
+
+    sin² has a saddle there, which no gradient step leaves. ``force`` is G_pp − μ, and
+    the lift is the Newton step in η_p. It is made only where it at least doubles the
+    angle from the boundary.
+    """
+    lift = np.sqrt(abs(force) / (curvature + scale))
+    full = (RIGHT_ANGLE - angles < np.minimum(lift / 2, EDGE)) & (force > 0)
+    empty = (angles < np.minimum(lift / 2, EDGE)) & (force < 0)
+    angles = np.where(full, RIGHT_ANGLE - np.minimum(lift, START_OCCUPIED), angles)
+    return np.where(empty, np.minimum(lift, START_EMPTY), angles)
+
+
+def cusp_curvature(angles: Array, cusp: Array | float) -> Array:
+    """∂G_pp/∂η_p of a term that goes like −√η_p."""
+    return abs(cusp) / (2 * np.sin(angles) ** 2 + 1e-30)
+
+
+def _sinc(values: Array) -> Array:
+    values = abs(values) + 1e-20
+    return np.sin(values) / values
+
+
+def slopes(angles: Array) -> Array:
+    """∂γ_pq/∂X_pq, the divided differences of sin²."""
+    mixed = np.sin(angles)[..., :, None] * np.cos(angles)[..., None, :]
+    return (mixed + mixed.swapaxes(-1, -2)) * _sinc(pair_difference(angles))
+
+
+def stiffness(
+    angles: Array, force: Array, cusp: Array | float, scale: float
+) -> tuple[Array, Array]:
+    """The coefficients of (δ sin X)² and (δ cos X)² in the energy, by orbital.
+
+    An orbital that is pushed towards empty adds its force to the first, and one that
+    is pushed towards full adds it to the second. For a weak orbital force + cusp is
+    F_pp − μ, which is right however far its occupation still is from the minimum.
+    """
+    cusp = np.maximum(cusp, 0.0)
+    weak = angles < RIGHT_ANGLE / 2
+    held = np.maximum(force + cusp, np.minimum(cusp, scale) / 2)
+    held = np.where(cusp > 0, held, abs(force))
+    sine = np.where(weak, held, cusp)
+    return sine, np.where(weak, 0.0, abs(force))
+
+
+def pair_hessian(
+    angles: Array, sine: Array, cosine: Array, curvature: Array | float, scale: float
+) -> Array:
+    """An estimate of ∂²E/∂X_pq² in the eigenbasis of X."""
+    mean, spread = pair_sum(angles) / 2, _sinc(pair_difference(angles) / 2)
+    hessian = np.cos(mean) ** 2 * pair_sum(sine) + np.sin(mean) ** 2 * pair_sum(cosine)
+    return spread**2 * hessian + slopes(angles) ** 2 * curvature + _FLAT * scale
+
+
+def angle_hessian(
+    angles: Array, sine: Array, cosine: Array, curvature: Array | float, scale: float
+) -> Array:
+    """The diagonal of ``pair_hessian``."""
+    hessian = 2 * (np.cos(angles) ** 2 * sine + np.sin(angles) ** 2 * cosine)
+    return hessian + np.sin(2 * angles) ** 2 * curvature + _FLAT * scale

@@ -1,0 +1,110 @@
+"""The ansatz itself: the lowest energy among convex combinations of given matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.optimize
+
+from pyscf_diva.density import Array, Density
+from pyscf_diva.objective import Evaluation, Multipliers, Objective
+
+_BACKTRACKS = 3
+
+
+class Hull:
+    """The energy as a function of the weights z of γ = Σ_s z_s γ_s.
+
+    ``best`` and ``weights`` hold the lowest point that has been evaluated.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        matrices: Sequence[Array],
+        known: Evaluation,
+        weights: Array,
+        multipliers: Multipliers | None = None,
+    ) -> None:
+        self._objective, self._multipliers = objective, multipliers
+        self._matrices = np.array(matrices)
+        self.best, self.weights = known, weights
+
+    def offer(self, point: Evaluation, weights: Array) -> None:
+        if point.energy < self.best.energy:
+            self.best, self.weights = point, weights
+
+    def evaluate(self, weights: Array) -> Evaluation:
+        weights = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
+        if np.array_equal(weights, self.weights):
+            return self.best
+        density = Density.from_matrix(np.tensordot(weights, self._matrices, axes=1))
+        point = self._objective(density, self._multipliers)
+        self.offer(point, weights)
+        return point
+
+    def slopes(self, point: Evaluation) -> Array:
+        """The derivative of the energy from this point towards each matrix."""
+        gradient = point.density.from_natural(point.gradient)
+        steps = self._matrices - point.density.matrix
+        return point.density.weight * np.tensordot(steps, gradient, axes=3)
+
+    @property
+    def gap(self) -> float:
+        """How far below ``best`` a convex energy can be, within the hull."""
+        return -float(self.slopes(self.best).min())
+
+    def backtrack(self, far: Evaluation) -> None:
+        """Between two matrices, from the first: a few tries at any lower energy."""
+        start, slope = self.best, self.slopes(self.best)[1]
+        length, rise = 1.0, far.energy - start.energy
+        for _ in range(_BACKTRACKS):
+            if slope >= 0 or self.best is not start:
+                return
+            length *= max(0.1, slope * length / (2 * (slope * length - rise)))
+            rise = self.evaluate(np.array([1 - length, length])).energy - start.energy
+
+    def bisect(self, near: Evaluation, far: Evaluation) -> None:
+        """Between two matrices: solve ∂E/∂z = 0."""
+
+        def slope(length: float) -> float:
+            ends = {0.0: near, 1.0: far}
+            point = ends.get(length) or self.evaluate(np.array([1 - length, length]))
+            return float(np.diff(self.slopes(point))[0])
+
+        if slope(0.0) < 0 < slope(1.0):
+            scipy.optimize.brentq(slope, 0.0, 1.0, xtol=1e-14, rtol=1e-4, disp=False)
+
+    def refine(self, max_steps: int) -> None:
+        """All weights at once, from the best so far, by SLSQP on the simplex."""
+        origin, unit = self.best.energy, min(max(self.gap, 1e-12), 1.0)
+
+        def energy(weights: Array) -> tuple[float, Array]:
+            point = self.evaluate(weights)
+            return (point.energy - origin) / unit, self.slopes(point) / unit
+
+        size = len(self.weights)
+        scipy.optimize.minimize(
+            energy,
+            self.weights,
+            jac=True,
+            method="SLSQP",
+            bounds=[(0, 1)] * size,
+            constraints=scipy.optimize.LinearConstraint(np.ones(size), 1, 1),
+            options={"maxiter": max_steps, "ftol": 1e-15 * (1 + abs(origin)) / unit},
+        )
+
+    def explore(self, max_steps: int) -> None:
+        """All weights at once, from equal ones, as squares z = y² on a sphere.
+
+        Next to a determinant the energy goes like √z, which is smooth in y.
+        """
+
+        def energy(roots: Array) -> tuple[float, Array]:
+            point = self.evaluate(roots**2)
+            return point.energy, 2 * roots * self.slopes(point) / (roots @ roots)
+
+        start = np.full(len(self.weights), len(self.weights) ** -0.5)
+        options = {"maxiter": max_steps, "ftol": 0.0, "gtol": 1e-9, "maxcor": 50}
+        scipy.optimize.minimize(energy, start, jac=True, method="L-BFGS-B", options=options)

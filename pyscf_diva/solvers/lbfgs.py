@@ -1,0 +1,125 @@
+"""Preconditioned L-BFGS on a surface of constant trace.
+
+SciPy's L-BFGS takes no preconditioner and no retraction, and it stops where rounding
+hides the change in energy, which is long before the gap is small.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyscf_diva.density import Array
+from pyscf_diva.objective import Evaluation
+
+_MEMORY = 10
+_BACKTRACKS = 12
+# No angle moves further than this in one step: sin² is far from quadratic beyond.
+_MAX_ANGLE = 0.4
+# Relative rounding error of an energy. Below it, slopes decide in its place.
+_NOISE = 1e-14
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A position, with the derivatives of the value and of each spin's trace there."""
+
+    position: Array
+    value: float
+    gradient: Array
+    normal: Array
+    point: Evaluation
+
+
+def _spin_dot(first: Array, second: Array) -> Array:
+    products = [np.vdot(*pair) for pair in zip(first, second, strict=True)]
+    return np.reshape(products, (-1,) + (1,) * (first.ndim - 1))
+
+
+class _Tangent:
+    """The gradient and the preconditioner within the surface, at one iterate."""
+
+    def __init__(self, iterate: Iterate, precondition: Callable[[Array], Array]) -> None:
+        self._precondition = precondition
+        self._normal = iterate.normal
+        shift = precondition(iterate.normal)
+        self._shift = shift / (_spin_dot(shift, iterate.normal) + 1e-28)
+        mu = _spin_dot(self._shift, iterate.gradient)
+        self.gradient = iterate.gradient - mu * iterate.normal
+
+    def project(self, step: Array) -> Array:
+        return step - _spin_dot(self._normal, step) * self._shift
+
+    def precondition(self, vector: Array) -> Array:
+        return self.project(self._precondition(vector))
+
+
+def _direction(tangent: _Tangent, memory: deque[tuple[Array, Array, float]]) -> Array:
+    """The two-loop recursion."""
+    vector = tangent.gradient.copy()
+    factors = []
+    for step, change, curvature in reversed(memory):
+        factors.append(np.vdot(step, vector) / curvature)
+        vector -= factors[-1] * change
+    vector = tangent.precondition(vector)
+    for step, change, curvature in memory:
+        vector += (factors.pop() - np.vdot(change, vector) / curvature) * step
+    return -tangent.project(vector)
+
+
+def _line_search(
+    visit: Callable[[Array], Iterate], start: Iterate, direction: Array, slope: float
+) -> Iterate | None:
+    by_orbital = direction.reshape(*direction.shape[:2], -1)
+    length = min(1.0, _MAX_ANGLE / np.linalg.norm(by_orbital, axis=-1).max())
+    noise = _NOISE * (abs(start.value) + direction.shape[1])
+    for _ in range(_BACKTRACKS):
+        found = visit(start.position + length * direction)
+        rise = found.value - start.value
+        if rise <= 1e-4 * length * slope + noise:
+            return found
+        length *= max(0.1, -slope * length / (2 * (rise - slope * length)))
+    return None
+
+
+def minimise(
+    visit: Callable[[Array], Iterate],
+    start: Iterate,
+    precondition: Callable[[Array], Array],
+    reduction: float,
+    max_steps: int,
+) -> tuple[Iterate, bool]:
+    """Descend until the error has shrunk by ``reduction``, and say whether it has.
+
+    ``visit`` maps any position back to the surface, and evaluates it there.
+    """
+    current, tangent = start, _Tangent(start, precondition)
+    memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    target = None
+    for _ in range(max_steps):
+        direction = _direction(tangent, memory)
+        slope = float(np.vdot(direction, tangent.gradient))
+        if slope > 0 and memory:
+            memory.clear()
+            continue
+        if target is None:
+            target = reduction**2 * -slope + 1e-26
+        if -slope <= target:
+            return current, True
+        found = _line_search(visit, current, direction, slope)
+        if found is None:
+            if not memory:
+                break
+            memory.clear()
+            continue
+        found_tangent = _Tangent(found, precondition)
+        step = found.position - current.position
+        change = found_tangent.gradient - tangent.gradient
+        curvature = float(np.vdot(step, change))
+        if curvature > 1e-8 * np.linalg.norm(step) * np.linalg.norm(change):
+            memory.append((step, change, curvature))
+        current, tangent = found, found_tangent
+    return current, False

@@ -1,0 +1,91 @@
+"""How far a γ is from a minimum: the gap, and the Lagrange multipliers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyscf_diva.density import (
+    RIGHT_ANGLE,
+    Array,
+    Density,
+    diagonal,
+    diagonal_matrix,
+    is_variable,
+    site_response,
+    solve_response,
+)
+from pyscf_diva.objective import Evaluation, Problem
+
+# Below this Σ η(1 − η), no orbital is fractional enough to define μ.
+_FRACTIONAL = 1e-6
+# The share of the gap's tolerance that lifting vanishing occupations may use up.
+_LIFT_SHARE = 3e-3
+
+
+def gap(point: Evaluation, nelec: Array) -> float:
+    """Σ_spin [tr(Gγ) − min over Ω of tr(Gγ')], which is zero at a stationary point."""
+    levels = np.linalg.eigvalsh(point.gradient)
+    filled = np.clip(nelec[:, None] - np.arange(levels.shape[-1]), 0.0, 1.0)
+    excess = diagonal(point.gradient) * point.density.occupations - levels * filled
+    slack = point.kinks.slack if point.kinks else 0.0
+    return point.density.weight * float(excess.sum()) + slack
+
+
+def chemical_potential(point: Evaluation, nelec: Array) -> Array:
+    """μ of each spin: G on the fractional orbitals, else its highest occupied level."""
+    weights = point.density.occupations * point.density.holes
+    mu = np.empty(len(nelec))
+    for spin, (gradient, weight) in enumerate(zip(point.gradient, weights, strict=True)):
+        if weight.sum() > _FRACTIONAL:
+            mu[spin] = np.average(diagonal(gradient), weights=weight)
+        else:
+            mu[spin] = np.linalg.eigvalsh(gradient)[max(round(nelec[spin]) - 1, 0)]
+    return mu
+
+
+def without_potential(point: Evaluation, potential: Array) -> Evaluation:
+    """The same point with the gradient G − diag(potential)."""
+    shift = point.density.to_natural(diagonal_matrix(potential))
+    return replace(point, gradient=point.gradient - shift)
+
+
+def site_potential(point: Evaluation) -> Array:
+    """∂E/∂n at a minimum with fixed site occupations n.
+
+    There γ (G − diag y)(1 − γ) = 0, and y is the least-squares solution of that. It
+    equals diag G only if no orbital is pinned. For an idempotent γ it lacks a constant.
+    """
+    density = point.density
+    weighted = density.occupations[..., None] * point.gradient * density.holes[:, None]
+    right_side = diagonal(density.from_natural(weighted))
+    return solve_response(site_response(density), right_side)
+
+
+def lagrangian(point: Evaluation, fixed_sites: bool) -> Evaluation:
+    """The point as seen by a search that may, or may not, change the diagonal."""
+    return without_potential(point, site_potential(point)) if fixed_sites else point
+
+
+def certified_gap(
+    problem: Problem, point: Evaluation, tolerance: float, fixed_sites: bool = False
+) -> float:
+    """The gap, made safe against vanishing occupations.
+
+    Where η → 0, G is a ratio of two tiny numbers, and no bound follows from it. The
+    tangent plane is then taken at a nearby γ whose occupations are lifted off zero,
+    at the price of one more evaluation. Any tangent plane bounds a convex energy.
+    """
+    angles, nelec = point.density.angles, problem.nelec
+    plain = gap(lagrangian(point, fixed_sites), nelec)
+    lift = min(1e-3, np.sqrt(_LIFT_SHARE * tolerance / problem.scale / angles.size))
+    variable = is_variable(nelec, angles.shape[-1])[:, None]
+    vanishing = (variable & (angles < lift / 10)).any()
+    if not vanishing or (plain < tolerance and not problem.convex):
+        return max(0.0, plain)
+    lifted = angles + (np.hypot(angles, lift) - angles) * variable * np.cos(angles)
+    nearby = Density(point.density.orbitals, np.minimum(lifted, RIGHT_ANGLE))
+    tangent = problem.evaluate(nearby, point.multipliers)
+    tangent_gap = gap(lagrangian(tangent, fixed_sites), nelec)
+    return max(0.0, point.energy - tangent.energy + tangent_gap)

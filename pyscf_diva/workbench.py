@@ -1,0 +1,163 @@
+"""Tools for those who develop functionals, of γ or of the site occupations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pyscf.lib import logger
+
+from pyscf_diva import functionals, options
+from pyscf_diva.basis import ROUNDING
+from pyscf_diva.density import (
+    Array,
+    Density,
+    angles_of,
+    restore_trace,
+    spin_summed,
+    transpose,
+    unstack,
+)
+from pyscf_diva.functionals import Functional
+from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.mean_field import MeanField, real_symmetric
+from pyscf_diva.objective import Problem
+from pyscf_diva.records import Interpolation, SiteFunctional
+from pyscf_diva.solvers import fixed_sites
+from pyscf_diva.solvers.interpolation import Hull
+from pyscf_diva.threads import threads_for
+
+if TYPE_CHECKING:
+    from pyscf_diva.method import DIVA
+
+# Steps on the weights that one unit of max_cycle allows.
+_STEPS_PER_CYCLE = 5
+
+
+def _set_up(calc: DIVA) -> tuple[Hamiltonian, Problem]:
+    hamiltonian = calc._hamiltonian()
+    problem = functionals.resolve(calc.functional)._problem(hamiltonian)
+    hamiltonian.review(logger.new_logger(calc))
+    return hamiltonian, problem
+
+
+def _checked_sites(site_occ: Any, hamiltonian: Hamiltonian) -> Array:
+    weight = 2 // len(hamiltonian.nelec)
+    sites = options.by_site(site_occ, hamiltonian, "site_occ") / weight
+    if sites.min() < -1e-12 or sites.max() > 1 + 1e-12:
+        raise ValueError(
+            f"site_occ is out of range: it runs from {weight * sites.min():.6g} to "
+            f"{weight * sites.max():.6g}, and must lie in [0, {weight}]."
+        )
+    if abs(sites.sum(axis=-1) - hamiltonian.nelec).max() > ROUNDING:
+        raise ValueError(
+            f"site_occ has the sum {unstack(weight * sites.sum(axis=-1))}, but there are "
+            f"{unstack(weight * hamiltonian.nelec)} electrons. Rescale it."
+        )
+    return np.clip(sites, 0.0, 1.0)
+
+
+def at_occupations(calc: DIVA, site_occ: Any) -> SiteFunctional:
+    settings = options.settings(calc)
+    with threads_for(calc.mol.nao):
+        hamiltonian, problem = _set_up(calc)
+        sites = _checked_sites(site_occ, hamiltonian)
+        guess = hamiltonian.scf_density
+        if calc.converged:
+            guess = hamiltonian.basis.user_density(calc.make_rdm1(), problem.nelec, "The result")
+        found = fixed_sites.minimise(problem, guess, sites, settings)
+    if not found.converged:
+        logger.warn(calc, "at_occupations not converged: the gap is %.2g.", found.outcome.gap)
+    energy = found.outcome.point.energy
+    return SiteFunctional(
+        e_tot=energy,
+        e_hxc=energy - hamiltonian.energy_nuc - found.one_body_energy,
+        v_hxc=unstack(found.v_hxc),
+        site_occ=spin_summed(sites),
+        gap=found.outcome.gap,
+        converged=found.converged,
+    )
+
+
+def interpolate(calc: DIVA, dms: Sequence[Any]) -> Interpolation:
+    settings = options.settings(calc)
+    with threads_for(calc.mol.nao):
+        hamiltonian, problem = _set_up(calc)
+        basis = hamiltonian.basis
+        trials = [
+            basis.user_density(dm, problem.nelec, f"dms[{index}]") for index, dm in enumerate(dms)
+        ]
+        if not trials:
+            raise ValueError("dms is empty. Pass a list of at least one density matrix.")
+        corners = np.eye(len(trials))
+        matrices = [trial.matrix for trial in trials]
+        hull = Hull(problem.evaluate, matrices, problem.evaluate(trials[0]), corners[0])
+        if not problem.convex:
+            for trial, corner in zip(trials[1:], corners[1:], strict=True):
+                hull.offer(problem.evaluate(trial), corner)
+        if len(trials) > 1:
+            hull.explore(_STEPS_PER_CYCLE * settings.max_cycle)
+            hull.refine(settings.max_cycle)
+    converged = hull.gap < settings.conv_tol_gap
+    if not converged:
+        logger.warn(calc, "interpolate not converged: the gap is %.2g.", hull.gap)
+    dm = spin_summed(basis.density_to_ao(hull.best.density.matrix))
+    return Interpolation(hull.best.energy, hull.weights, dm, converged)
+
+
+def decompose(dm: Any) -> tuple[Array, Array]:
+    """Write one spin's γ, in an orthonormal basis, as Σ weights · idempotent matrices.
+
+    There are at most as many terms as orbitals, and each has the trace of γ. The
+    occupations are laid end to end, and a comb with one tooth for each electron, one
+    unit apart, slides over them: each of its positions picks a determinant.
+    """
+    matrix = real_symmetric(dm, "dm")
+    cure = "Pass one spin's matrix in an orthonormal basis: half of a closed shell's."
+    if matrix.ndim != 2:
+        raise ValueError(f"dm has the shape {matrix.shape}. {cure}")
+    occupations, nelec = np.linalg.eigvalsh(matrix), round(matrix.trace())
+    if occupations[0] < -ROUNDING or occupations[-1] > 1 + ROUNDING:
+        raise ValueError(f"dm has occupations outside [0, 1]. {cure}")
+    if abs(matrix.trace() - nelec) > ROUNDING:
+        raise ValueError(f"dm has the trace {matrix.trace():.8g}, not an integer. {cure}")
+    density = Density.nearest(matrix[None], np.array([float(nelec)]))
+    ends = np.cumsum(density.occupations[0])
+    cuts = np.sort([0.0, *ends[:-1] % 1, 1.0])
+    weights = np.diff(cuts)
+    kept = weights > 1e-14 * len(matrix)
+    teeth = (cuts[:-1] + weights / 2)[kept, None] + np.arange(nelec)
+    picked = transpose(density.orbitals[0])[np.searchsorted(ends, teeth)]
+    return weights[kept] / weights[kept].sum(), transpose(picked) @ picked
+
+
+def check_gradient(functional: str | Functional, mf: MeanField, seed: int = 0) -> float:
+    """The relative error of a functional's gradient, against central differences.
+
+    They are taken along random directions, at a random γ inside Ω, for the Hamiltonian
+    of ``mf``. A right gradient gives less than 1e-6.
+    """
+    functional, hamiltonian = functionals.resolve(functional), Hamiltonian(mf)
+    functional._problem(hamiltonian)
+    generator, shape = np.random.default_rng(seed), hamiltonian.hcore.shape
+    angles = restore_trace(generator.uniform(0.5, 1.1, shape[:2]), hamiltonian.nelec)
+    occupations = np.clip(np.sin(angles) ** 2, 1e-3, 1 - 1e-3)
+    density = Density(np.linalg.qr(generator.normal(size=shape))[0], angles_of(occupations))
+    gradient = functional._checked(density, hamiltonian)[1]
+    if gradient is None:
+        raise ValueError(f"{functional!r} returns no gradient, so there is none to check.")
+    length = 1e-3 * min(occupations.min(), 1 - occupations.max())
+    analytic, numerical = [], []
+    for _ in range(6):
+        step = generator.normal(size=shape)
+        step += transpose(step)
+        step *= length / np.linalg.norm(step)
+        up, down = (
+            functional._checked(Density.from_matrix(density.matrix + move), hamiltonian)[0]
+            for move in (step, -step)
+        )
+        analytic.append(density.weight * np.vdot(gradient, step))
+        numerical.append((up - down) / 2)
+    size = max(np.linalg.norm(numerical), np.linalg.norm(analytic), 1e-300)
+    return float(np.linalg.norm(np.subtract(analytic, numerical)) / size)
