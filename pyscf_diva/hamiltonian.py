@@ -25,6 +25,7 @@ from pyscf_diva.mean_field import (
     is_customised,
     real_symmetric,
     refuse_unsupported,
+    run,
     spin_counts,
 )
 from pyscf_diva.objective import Shells
@@ -65,8 +66,7 @@ class Hamiltonian:
             self._mf._eri = integrals.checked_eri(self._mf._eri, size)
         self.onsite = self._find_onsite(overlap)
         if mf.mo_coeff is None:
-            mf.kernel()
-            self._mf = detached(mf)
+            self._mf = run(mf)
         self.basis = Basis.of(overlap, self._mf.mo_coeff)
         hcore = self.basis.operator(hcore)
         self.hcore = np.broadcast_to(hcore, (len(self.nelec), *hcore.shape[-2:]))

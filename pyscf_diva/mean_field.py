@@ -67,6 +67,15 @@ def detached(mf: MeanField) -> MeanField:
     return copy
 
 
+def run(mf: MeanField) -> MeanField:
+    """Run ``mf``, and return its detached copy. It need not converge."""
+    try:
+        mf.kernel()
+    except np.linalg.LinAlgError:  # DIIS, at a degenerate Fermi level
+        return detached(mf).run(diis=False)
+    return detached(mf)
+
+
 def is_customised(mf: MeanField, method: str) -> bool:
     """Whether a method comes from somewhere other than PySCF itself."""
     return method in vars(mf) or not getattr(mf, method).__module__.startswith("pyscf.")

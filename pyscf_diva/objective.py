@@ -28,6 +28,7 @@ class Multipliers:
     values: Array
     width: Array
     bounds: tuple[float, float] = (-np.inf, np.inf)
+    narrowed: float = 1.0
 
     def respond(self, excess: Array) -> tuple[Array, float]:
         """The maximising λ, which is the slope of the term, and the term itself."""
@@ -35,9 +36,9 @@ class Multipliers:
         penalty = np.vdot(self.width, (slopes - self.values) ** 2) / 2
         return slopes, float(np.vdot(slopes, excess) - penalty)
 
-    def updated(self, excess: Array, narrowing: float) -> Multipliers:
-        slopes = self.respond(excess)[0]
-        return replace(self, values=slopes, width=self.width * narrowing)
+    def widened(self, narrowed: float = 1.0) -> Multipliers:
+        """The same values, with this share of the first width."""
+        return replace(self, width=self.width * narrowed / self.narrowed, narrowed=narrowed)
 
 
 @dataclass(frozen=True)
@@ -91,11 +92,22 @@ class SiteDerivatives:
 
 @dataclass(frozen=True)
 class Kinks:
-    """The part Σ_i max(0, c_i) of an energy, as one evaluation rounded it off."""
+    """The part Σ_i max(0, c_i) of an energy, as one evaluation rounded it off.
+
+    The c_i are the ``excess``. Their slopes guide the preconditioner: ``derivatives``
+    by γ, or ``by_shell`` by the occupations of shells.
+    """
 
     excess: Array
     multipliers: Multipliers
     derivatives: SiteDerivatives | None = None
+    by_shell: Array | float = 0.0
+
+    @property
+    def rounded(self) -> NDArray[np.bool_]:
+        """Which c_i lie in the rounded part, where the energy is stiff."""
+        slopes = self.multipliers.respond(self.excess)[0]
+        return (slopes > 0) & (slopes < 1)
 
     @property
     def smoothing(self) -> float:

@@ -18,6 +18,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from pyscf_diva.density import Array, Density, pair_sum
 from pyscf_diva.functionals.base import BuiltIn
@@ -162,10 +163,11 @@ class TowsPastor(BuiltIn):
         )
         first, second, third = slopes[0] / len(repulsion)
         eta = density.occupations
+        jump = polyval(eta, (branches.hole_slopes - branches.particle_slopes)[0] * [1, 2, 3])
         return Evaluation(
             density,
             hamiltonian.shell_energy(density) + energy,
             shells.energies + first + 2 * second * eta + 3 * third * eta**2,
-            kinks=Kinks(excess, multipliers),
+            kinks=Kinks(excess, multipliers, by_shell=repulsion[0] * shells.counts * jump),
             curvature=abs(2 * second + 6 * third * eta),
         )

@@ -53,9 +53,20 @@ def square(nx: int, ny: int, periodic: bool = False, t: float = 1) -> Array:
     return np.kron(along_x, np.eye(ny)) + np.kron(np.eye(nx), along_y)
 
 
+class _TolerantDIIS(scf.diis.CDIIS):
+    """Skips a singular extrapolation, which a symmetric lattice readily produces."""
+
+    def update(self, overlap: Array, dm: Array, fock: Array, *args: Any, **kwargs: Any) -> Array:
+        try:
+            return super().update(overlap, dm, fock, *args, **kwargs)
+        except np.linalg.LinAlgError:
+            return fock
+
+
 class _Hubbard:
     """What the restricted and the unrestricted model share."""
 
+    DIIS = _TolerantDIIS
     mol: Any
     _hopping: Array
     _repulsion: Array

@@ -11,6 +11,8 @@ START_OCCUPIED = 0.2
 START_EMPTY = 0.03
 # An orbital within this angle of 0 or π/2 is on the boundary for a search in X.
 EDGE = 0.01
+# A lift off the boundary is tried at these lengths, until it lowers the energy.
+LIFT_SHARES = (1.0, 0.2, 0.04)
 # The smallest angle at which a round starts, so that G is a true limit there.
 SMALLEST = 1e-7
 # Added to the Hessian, relative to the energy scale, to bound steps in flat directions.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -65,11 +65,11 @@ def silent(cycle: Cycle, outcome: Outcome) -> None:
     """The report that tells nobody."""
 
 
-def _is_better(trial: Evaluation, trial_gap: float, state: Outcome, tol: float) -> bool:
+def _is_better(trial: Evaluation, trial_gap: float, state: Outcome, scale: float) -> bool:
     """Where rounding decides which energy is lower, the gap decides instead."""
     rise = trial.energy - state.point.energy
-    noise = 1e-14 * (1 + abs(trial.energy))
-    return rise <= noise or (rise < max(min(tol, 1e-8) / 10, 100 * noise) and trial_gap < state.gap)
+    noise = 1e-14 * (scale + abs(trial.energy))
+    return rise <= noise or (rise < max(10 * _GAIN * scale, 100 * noise) and trial_gap < state.gap)
 
 
 def _interpolate(
@@ -111,41 +111,40 @@ def minimise(
     def plain_gap(point: Evaluation) -> float:
         return max(0.0, gap(lagrangian(point, fixed), problem.nelec))
 
-    def proof(point: Evaluation) -> float:
-        return certified_gap(problem, point, settings.conv_tol_gap, fixed)
+    def proof(point: Evaluation, at_start: bool) -> float:
+        return certified_gap(problem, point, settings.conv_tol_gap, fixed, at_start)
 
     source = trial_source(problem, settings.trial, start, sites)
     state = Outcome(start, plain_gap(start))
     if settings.multi:
         state.weights, state.trials = np.ones(1), [start.density.matrix]
-    lowest_gap, idle, proven = np.inf, 0, False
+    lowest_gap, idle = np.inf, 0
     for number in range(1, settings.max_cycle + 1):
         before = state.point
         stationary = state.gap < min(settings.conv_tol, settings.conv_tol_gap, 1e-8) / 100
-        stationary = stationary and proof(before) < settings.conv_tol_gap
+        stationary = stationary and proof(before, before is start) < settings.conv_tol_gap
         trial = None if stationary else source.propose(before)
-        moved = 0.0
         if trial is not None:
             new_gap = plain_gap(trial)
-            better = _is_better(trial, new_gap, state, settings.conv_tol)
+            better = _is_better(trial, new_gap, state, problem.scale)
             state.point, share = _interpolate(problem, state, trial, source.exact, better)
             if state.weights is not None:
                 state.weights = np.append((1 - share) * state.weights, share)
                 state.trials.append(trial.density.matrix)
                 _reweigh(problem, state, source.exact, new_gap)
             state.gap = new_gap if state.point is trial else plain_gap(state.point)
-            # A guess that was turned down does not show that γ has come to rest.
-            reached = state.point if source.exact else trial
-            moved = distance(before.density, reached.density)
 
         change = state.point.energy - before.energy
-        cycle = Cycle(number, state.point.energy, change, moved, state.gap)
         gained = change < -_GAIN * problem.scale or state.gap < 0.9 * lowest_gap
         lowest_gap, idle = min(lowest_gap, state.gap), 0 if gained else idle + 1
         jammed = trial is None or idle >= _PATIENCE
+        # While the search goes on, a guess that was turned down shows that γ is not at rest.
+        reached = state.point if trial is None or jammed or source.exact else trial
+        moved = distance(before.density, reached.density)
+        cycle = Cycle(number, state.point.energy, change, moved, state.gap)
         if settings.settled(cycle) or jammed or number == settings.max_cycle:
-            state.gap = proof(state.point)
-            cycle = Cycle(number, cycle.e_tot, change, moved, state.gap)
+            state.gap = proof(state.point, source.exact and state.point is start)
+            cycle = replace(cycle, gap=state.gap)
         if settings.converged(cycle):
             state.stop_reason = "converged"
         elif jammed:

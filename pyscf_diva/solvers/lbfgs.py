@@ -16,7 +16,7 @@ from pyscf_diva.density import Array
 from pyscf_diva.objective import Evaluation
 
 _MEMORY = 10
-_BACKTRACKS = 12
+_TRIES = 12
 # No angle moves further than this in one step: sin² is far from quadratic beyond.
 _MAX_ANGLE = 0.4
 # Relative rounding error of an energy. Below it, slopes decide in its place.
@@ -71,18 +71,26 @@ def _direction(tangent: _Tangent, memory: deque[tuple[Array, Array, float]]) -> 
 
 
 def _line_search(
-    visit: Callable[[Array], Iterate], start: Iterate, direction: Array, slope: float
+    visit: Callable[[Array], Iterate], start: Iterate, direction: Array, slope: float, scale: float
 ) -> Iterate | None:
     by_orbital = direction.reshape(*direction.shape[:2], -1)
-    length = min(1.0, _MAX_ANGLE / np.linalg.norm(by_orbital, axis=-1).max())
-    noise = _NOISE * (abs(start.value) + direction.shape[1])
-    for _ in range(_BACKTRACKS):
+    longest = _MAX_ANGLE / np.linalg.norm(by_orbital, axis=-1).max()
+    length, noise = min(1.0, longest), _NOISE * (abs(start.value) + scale * direction.shape[1])
+    best = None
+    for _ in range(_TRIES):
         found = visit(start.position + length * direction)
         rise = found.value - start.value
+        if best is not None and found.value > best.value:
+            break
         if rise <= 1e-4 * length * slope + noise:
-            return found
-        length *= max(0.1, -slope * length / (2 * (rise - slope * length)))
-    return None
+            best = found
+            # Where the slope has not flattened at all, the preconditioner is too timid.
+            if length < 1 or 4 * length > longest or rise > 0.95 * length * slope - noise:
+                break
+            length *= 4
+        else:
+            length *= max(0.1, -slope * length / (2 * (rise - slope * length)))
+    return best
 
 
 def minimise(
@@ -91,10 +99,12 @@ def minimise(
     precondition: Callable[[Array], Array],
     reduction: float,
     max_steps: int,
+    scale: float,
 ) -> tuple[Iterate, bool]:
     """Descend until the error has shrunk by ``reduction``, and say whether it has.
 
-    ``visit`` maps any position back to the surface, and evaluates it there.
+    ``visit`` maps any position back to the surface, and evaluates it there. ``scale``
+    is the size of the terms in the value, which sets its rounding error.
     """
     current, tangent = start, _Tangent(start, precondition)
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
@@ -109,7 +119,7 @@ def minimise(
             target = reduction**2 * -slope + 1e-26
         if -slope <= target:
             return current, True
-        found = _line_search(visit, current, direction, slope)
+        found = _line_search(visit, current, direction, slope, scale)
         if found is None:
             if not memory:
                 break

@@ -79,7 +79,7 @@ def _fermi_level(levels: Array, nelec: int, width: float) -> float:
 
     margin = len(levels) * width
     low, high = levels[nelec - 1] - margin, levels[nelec] + margin
-    return float(scipy.optimize.brentq(excess, low, high, xtol=1e-12 * width))
+    return float(scipy.optimize.brentq(excess, low, high, xtol=1e-12 * width, disp=False))
 
 
 @dataclass(frozen=True)

@@ -34,26 +34,33 @@ from pyscf_diva.solvers.stationarity import (
 )
 
 # The first penalty on a wrong site occupation, in units of the energy scale.
-_SITE_PENALTY = 30.0
-# Multipliers should gain this factor in a round. If not, their width shrinks by the
-# second number, down to the third in all: a stiffer penalty slows L-BFGS.
-_EXPECTED_GAIN, _NARROWING, _NARROWEST = 0.1, 0.3, 1e-3
+_SITE_PENALTY = 3.0
+# Multipliers should gain this factor in a round.
+_EXPECTED_GAIN = 0.1
+# A width changes by this factor in a round, and by no more than the second in all.
+_NARROWING, _NARROWEST = 0.3, 0.01
 
 
 class Annealing:
-    """Narrows the widths of multipliers when a round has not cut their error enough."""
+    """Updates multipliers, and adapts their width from round to round.
+
+    A narrow width speeds up the multipliers, and slows down L-BFGS. So it shrinks when
+    L-BFGS finished its round and the multipliers lag, and grows when L-BFGS did not.
+    """
 
     def __init__(self) -> None:
         self._error = np.inf
-        self._total = 1.0
 
-    def update(self, multipliers: Multipliers, excess: Array) -> Multipliers:
+    def update(self, multipliers: Multipliers, excess: Array, done: bool) -> Multipliers:
         change = multipliers.respond(excess)[0] - multipliers.values
         error = float(np.linalg.norm(change * multipliers.width))
-        slow = error > max(_EXPECTED_GAIN * self._error, 1e-11) and self._total > _NARROWEST
-        narrowing = _NARROWING if slow else 1.0
-        self._error, self._total = error, self._total * narrowing
-        return multipliers.updated(excess, narrowing)
+        total = multipliers.narrowed
+        if not done:
+            total = min(1.0, total / _NARROWING)
+        elif error > max(_EXPECTED_GAIN * self._error, 1e-11):
+            total = max(_NARROWEST, total * _NARROWING)
+        self._error = error
+        return replace(multipliers, values=multipliers.values + change).widened(total)
 
 
 class Search:
@@ -64,7 +71,7 @@ class Search:
     ) -> None:
         self._problem = problem
         self._target = site_occupations
-        self._kinks = start.multipliers
+        self._kinks = start.multipliers and start.multipliers.widened()
         self._sites: Multipliers | None = None
         self._kink_annealing, self._site_annealing = Annealing(), Annealing()
         self.density = start.density
@@ -91,12 +98,16 @@ class Search:
 
         start = self._iterate(point, transpose(frame.rotation))
         precondition = Preconditioner(frame, self._penalties(point, frame, orbitals))
-        found, done = lbfgs.minimise(visit, start, precondition, reduction, max_steps)
+        found, done = lbfgs.minimise(
+            visit, start, precondition, reduction, max_steps, self._problem.scale
+        )
         point, self.density = found.point, found.point.density
         if point.kinks:
-            self._kinks = self._kink_annealing.update(point.kinks.multipliers, point.kinks.excess)
+            self._kinks = self._kink_annealing.update(
+                point.kinks.multipliers, point.kinks.excess, done
+            )
         if self._sites is not None:
-            self._sites = self._site_annealing.update(self._sites, self._excess(point))
+            self._sites = self._site_annealing.update(self._sites, self._excess(point), done)
         return point, done
 
     def _excess(self, point: Evaluation) -> Array:
@@ -138,10 +149,12 @@ class Search:
         angles = restore_trace(angles, self._problem.nelec)
         point = objective(Density(self.density.orbitals, angles), self._kinks)
         lift = self._frame(point, mix_weak=False).lift()
-        if not lift.any():
-            return point
-        angles, vectors = self._retract(diagonal_matrix(angles) + lift)
-        return objective(Density(self.density.orbitals @ vectors, angles), self._kinks)
+        for share in chart.LIFT_SHARES if lift.any() else ():
+            lifted, vectors = self._retract(diagonal_matrix(angles) + share * lift)
+            found = objective(Density(self.density.orbitals @ vectors, lifted), self._kinks)
+            if self._constrained(found)[1] < self._constrained(point)[1]:
+                return found
+        return point
 
     def _penalties(self, point: Evaluation, frame: Frame, orbitals: Array) -> list[Penalty]:
         """The stiff terms of the augmented Lagrangian, in the frame of the round."""
@@ -154,8 +167,7 @@ class Search:
                 penalties.append(Penalty(spin, derivatives, self._sites.width[spin]))
         kinks = point.kinks
         if kinks and kinks.derivatives:
-            slopes = kinks.multipliers.respond(kinks.excess)[0]
-            near = (slopes > 0) & (slopes < 1) & kinks.derivatives.coefficients.any(axis=1)
+            near = kinks.rounded & kinks.derivatives.coefficients.any(axis=1)
             if near.any():
                 derivatives = SiteDerivatives(
                     kinks.derivatives.amplitudes[near] @ frame.rotation[0],

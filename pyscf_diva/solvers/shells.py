@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from pyscf_diva.density import (
@@ -21,9 +24,11 @@ _ROUNDS = 60
 _STEPS = 40
 _REDUCTION = 0.01
 # A step costs next to nothing here, so the search runs until the occupations stand still.
-_SETTLED = 1e-8
+_SETTLED = 1e-7
 # Enough to rank two local minima.
-_ROUGH = 1e-4
+_ROUGH = 1e-3
+# A rival that is lower by less than this, for each shell, is the same minimum.
+_GAIN = 1e-7
 # A larger step between the occupations of neighbouring shells is a jump.
 _JUMP = 0.1
 
@@ -73,19 +78,19 @@ class _Descent:
         start = self._visit(np.maximum(self.angles, chart.SMALLEST))
         curvature = chart.cusp_curvature(start.position, start.point.cusp)
         curvature += start.point.curvature
-        lifted = chart.release(start.position, _forces(start), curvature, scale)
-        if (lifted != start.position).any():
-            start = self._visit(lifted)
+        lift = chart.release(start.position, _forces(start), curvature, scale) - start.position
+        for share in chart.LIFT_SHARES if lift.any() else ():
+            if (lifted := self._visit(start.position + share * lift)).value < start.value:
+                start = lifted
+                break
         angles, point = start.position, start.point
         sine, cosine = chart.stiffness(angles, _forces(start), point.cusp, scale)
         hessian = chart.angle_hessian(angles, sine, cosine, point.curvature, scale)
-        inverse = self._variable / (self._counts * hessian)
-        found, _ = lbfgs.minimise(
-            self._visit, start, lambda vector: inverse * vector, _REDUCTION, _STEPS
-        )
+        precondition = _preconditioner(self._variable / (self._counts * hessian), point)
+        found, done = lbfgs.minimise(self._visit, start, precondition, _REDUCTION, _STEPS, scale)
         self.angles, kinks = found.position, found.point.kinks
         if kinks:
-            self.kinks = self._annealing.update(kinks.multipliers, kinks.excess)
+            self.kinks = self._annealing.update(kinks.multipliers, kinks.excess, done)
         return found.point
 
 
@@ -95,16 +100,27 @@ def _forces(iterate: lbfgs.Iterate) -> Array:
     return gradient - np.average(gradient, -1, weights, keepdims=True)
 
 
-def _move_jump(angles: Array, direction: int) -> Array | None:
-    """Carry one shell across the largest jump in the occupations, if there is a jump."""
+def _preconditioner(inverse: Array, point: Evaluation) -> Callable[[Array], Array]:
+    """A diagonal, and the stiff direction across the kink, by Sherman and Morrison."""
+    kinks = point.kinks
+    if not (kinks and kinks.rounded.any()):
+        return lambda vector: inverse * vector
+    across = kinks.by_shell * np.sin(2 * point.density.angles)
+    soft = inverse * across
+    total = kinks.multipliers.width[0] * point.density.weight + np.vdot(across, soft)
+    return lambda vector: inverse * vector - soft * (np.vdot(soft, vector) / total)
+
+
+def _rearrangements(angles: Array) -> Iterator[Array]:
+    """The occupations in descending order, and with one shell carried across a jump."""
     ordered = -np.sort(-angles)
-    drops = -np.diff(np.sin(ordered) ** 2, append=1.0)
-    spin, above = np.unravel_index(drops.argmax(), drops.shape)
-    if drops[spin, above] < _JUMP:
-        return None
-    source, target = (above, above + 1)[::direction]
-    ordered[spin, target] = ordered[spin, source]
-    return ordered
+    if abs(ordered - angles).max() > _JUMP:
+        yield ordered
+    for spin, above in np.argwhere(-np.diff(np.sin(ordered) ** 2) > _JUMP):
+        for source, target in ((above, above + 1), (above + 1, above)):
+            moved = ordered.copy()
+            moved[spin, target] = ordered[spin, source]
+            yield moved
 
 
 class ShellSearch:
@@ -132,24 +148,22 @@ class ShellSearch:
         multipliers = self._descent.run(_SETTLED).multipliers
         if multipliers is not None:
             sites = len(self._shells.labels)
-            multipliers = Multipliers(
-                np.repeat(multipliers.values, sites),
-                np.repeat(multipliers.width, sites) / sites,
-                multipliers.bounds,
+            values, width = (
+                np.repeat(part, sites) for part in (multipliers.values, multipliers.width)
             )
+            multipliers = replace(multipliers, values=values, width=width / sites)
         density = self._shells.expand(self._descent.angles)
         return self._problem.evaluate(density, multipliers)
 
     def _explore(self) -> None:
         self._explored = True
         lowest = self._descent.run(_ROUGH).smooth_energy
-        for direction in (1, -1):
-            start = lowest
-            while (angles := _move_jump(self._descent.angles, direction)) is not None:
-                rival = _Descent(self._problem, angles, self._descent.kinks)
+        improved = True
+        while improved:
+            improved, kinks = False, self._descent.kinks
+            for angles in _rearrangements(self._descent.angles):
+                rival = _Descent(self._problem, angles, kinks and kinks.widened())
                 energy = rival.run(_ROUGH).smooth_energy
-                if energy > lowest - _ROUGH**2 * self._problem.scale * angles.size:
+                if energy < lowest - _GAIN * self._problem.scale * angles.size:
+                    self._descent, lowest, improved = rival, energy, True
                     break
-                self._descent, lowest = rival, energy
-            if lowest < start:
-                return

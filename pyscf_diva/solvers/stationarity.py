@@ -13,6 +13,7 @@ from pyscf_diva.density import (
     diagonal,
     diagonal_matrix,
     is_variable,
+    pair_difference,
     site_response,
     solve_response,
 )
@@ -68,24 +69,41 @@ def lagrangian(point: Evaluation, fixed_sites: bool) -> Evaluation:
     return without_potential(point, site_potential(point)) if fixed_sites else point
 
 
+def _torque(point: Evaluation) -> float:
+    """The largest derivative of the energy by a rotation of two natural orbitals."""
+    return float(abs(point.gradient * pair_difference(point.density.occupations)).max())
+
+
 def certified_gap(
-    problem: Problem, point: Evaluation, tolerance: float, fixed_sites: bool = False
+    problem: Problem,
+    point: Evaluation,
+    tolerance: float,
+    fixed_sites: bool = False,
+    at_start: bool = False,
 ) -> float:
     """The gap, made safe against vanishing occupations.
 
     Where η → 0, G is a ratio of two tiny numbers, and no bound follows from it. The
     tangent plane is then taken at a nearby γ whose occupations are lifted off zero,
     at the price of one more evaluation. Any tangent plane bounds a convex energy.
+
+    An energy that is not convex may be singular at η → 1 too. It may also rise along
+    every straight line from a determinant, and yet fall along a rotation. A search
+    that came from inside Ω has ruled out the first, but ``at_start`` none has.
     """
     angles, nelec = point.density.angles, problem.nelec
-    plain = gap(lagrangian(point, fixed_sites), nelec)
+    seen = lagrangian(point, fixed_sites)
+    plain = gap(seen, nelec)
+    least = 0.0 if problem.convex else _torque(seen)
     lift = min(1e-3, np.sqrt(_LIFT_SHARE * tolerance / problem.scale / angles.size))
     variable = is_variable(nelec, angles.shape[-1])[:, None]
-    vanishing = (variable & (angles < lift / 10)).any()
-    if not vanishing or (plain < tolerance and not problem.convex):
-        return max(0.0, plain)
-    lifted = angles + (np.hypot(angles, lift) - angles) * variable * np.cos(angles)
-    nearby = Density(point.density.orbitals, np.minimum(lifted, RIGHT_ANGLE))
+    upper = (angles > RIGHT_ANGLE / 2) & (not problem.convex)
+    margins = np.where(upper, RIGHT_ANGLE - angles, angles)
+    vanishing = (variable & (margins < lift / 10)).any()
+    if not vanishing or (plain < tolerance and not problem.convex and not at_start):
+        return max(least, plain)
+    shifts = (np.hypot(margins, lift) - margins) * np.cos(margins) * variable
+    nearby = Density(point.density.orbitals, angles + np.where(upper, -shifts, shifts))
     tangent = problem.evaluate(nearby, point.multipliers)
     tangent_gap = gap(lagrangian(tangent, fixed_sites), nelec)
-    return max(0.0, point.energy - tangent.energy + tangent_gap)
+    return max(least, point.energy - tangent.energy + tangent_gap)

@@ -116,7 +116,10 @@ class Direct(_Minimum):
             point, _ = self._search.round(self._problem.evaluate, _DIRECT_REDUCTION, _DIRECT_STEPS)
             if self._sites is not None:
                 point = self._evaluate(point)
-            if point.energy <= current.energy + 1e-13 * (1 + abs(current.energy)):
+            lower = point.energy <= current.energy + 1e-13 * (
+                self._problem.scale + abs(current.energy)
+            )
+            if lower or (point.kinks is None and self._sites is None):
                 break
         return point
 
