@@ -32,7 +32,7 @@ def refuse_unsupported(mf: MeanField) -> None:
         )
     if not isinstance(mf, (scf.hf.RHF, scf.uhf.UHF)):
         raise NotImplementedError(
-            f"{type(mf).__name__} is not supported: GHF, spinor and Dirac mean fields mix "
+            f"{type(mf)} is not supported: GHF, spinor and Dirac mean fields mix "
             "the spins. Use RHF, ROHF or UHF, with mf.sfx2c1e() for scalar relativity."
         )
 

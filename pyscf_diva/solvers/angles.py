@@ -68,11 +68,10 @@ def stiffness(
     is pushed towards full adds it to the second. For a weak orbital force + cusp is
     F_pp − μ, which is right however far its occupation still is from the minimum.
     """
-    cusp = np.maximum(cusp, 0.0)
     weak = angles < RIGHT_ANGLE / 2
     held = np.maximum(force + cusp, np.minimum(cusp, scale) / 2)
-    held = np.where(cusp > 0, held, abs(force))
-    sine = np.where(weak, held, cusp)
+    held = np.where(cusp > 0, held, abs(force + cusp))
+    sine = np.where(weak, held, np.maximum(cusp, 0.0))
     return sine, np.where(weak, 0.0, abs(force))
 
 

@@ -19,6 +19,8 @@ from pyscf_diva.solvers.trials import trial_source
 _PATIENCE = 8
 # The least gain in the energy that counts, relative to the energy scale.
 _GAIN = 1e-10
+# The rounding error of an energy in a nearly dependent basis, on the same scale.
+_WORST_NOISE = 1e-6
 # SLSQP steps on the weights: after a ray, and after a guess at the minimum.
 _WEIGHT_STEPS = {True: 100, False: 5}
 
@@ -66,10 +68,18 @@ def silent(cycle: Cycle, outcome: Outcome) -> None:
 
 
 def _is_better(trial: Evaluation, trial_gap: float, state: Outcome, scale: float) -> bool:
-    """Where rounding decides which energy is lower, the gap decides instead."""
+    """Where rounding may decide which energy is lower, gap and slopes decide instead."""
     rise = trial.energy - state.point.energy
     noise = 1e-14 * (scale + abs(trial.energy))
-    return rise <= noise or (rise < max(10 * _GAIN * scale, 100 * noise) and trial_gap < state.gap)
+    if rise <= noise:
+        return True
+    if trial_gap >= state.gap or rise > _WORST_NOISE * scale:
+        return False
+    if rise < max(10 * _GAIN * scale, 100 * noise):
+        return True
+    step = trial.density.matrix - state.point.density.matrix
+    slopes = [np.vdot(end.gradient, end.density.to_natural(step)) for end in (state.point, trial)]
+    return trial.kinks is None and bool(sum(slopes) < 0)
 
 
 def _interpolate(

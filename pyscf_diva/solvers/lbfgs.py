@@ -21,6 +21,8 @@ _TRIES = 12
 _MAX_ANGLE = 0.4
 # Relative rounding error of an energy. Below it, slopes decide in its place.
 _NOISE = 1e-14
+# A step that promises less than this, relative to the scale, is the last of its round.
+_NEGLIGIBLE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -131,5 +133,7 @@ def minimise(
         curvature = float(np.vdot(step, change))
         if curvature > 1e-8 * np.linalg.norm(step) * np.linalg.norm(change):
             memory.append((step, change, curvature))
+        if -slope < _NEGLIGIBLE * scale:
+            return found, True
         current, tangent = found, found_tangent
     return current, False

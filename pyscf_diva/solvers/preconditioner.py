@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from pyscf_diva.density import (
     RIGHT_ANGLE,
@@ -53,12 +54,23 @@ class Frame:
         self._curvature = np.broadcast_to(point.curvature, force.shape)
         self._variable = is_variable(problem.nelec, angles.shape[-1])[:, None]
         self._scale = problem.scale
+        self._room = angles.shape[-1] - problem.nelec.astype(int)
 
     def lift(self) -> Array:
         """The change of X, in the natural-orbital basis, that frees pinned orbitals."""
         curvature = diagonal(self._curvature) + chart.cusp_curvature(self.angles, self._cusp)
         released = chart.release(self.angles, self._force, curvature, self._scale)
         return compose(self.rotation, (released - self.angles) * self._variable)
+
+    def repelled(self) -> NDArray[np.intp]:
+        """How many orbitals of each spin are nearly empty, in an energy like +√η.
+
+        That is an attractive interaction's. Its minimum at η = 0 is a kink in X, so a
+        round keeps these orbitals empty.
+        """
+        repelled = (self.angles < 2 * chart.START_EMPTY) & (self._force > 0)
+        repelled &= self._cusp < -1e-3 * self._scale
+        return np.minimum(repelled.sum(axis=-1), self._room)
 
     def inverse_hessian(self) -> Array:
         sine, cosine = chart.stiffness(self.angles, self._force, self._cusp, self._scale)

@@ -74,6 +74,7 @@ class Search:
         self._kinks = start.multipliers and start.multipliers.widened()
         self._sites: Multipliers | None = None
         self._kink_annealing, self._site_annealing = Annealing(), Annealing()
+        self._emptied = np.zeros(len(problem.nelec), dtype=int)
         self.density = start.density
         if self.density.idempotent:
             self.density = replace(self.density, angles=chart.leave_corner(self.density.angles))
@@ -138,7 +139,10 @@ class Search:
     def _retract(self, position: Array) -> tuple[Array, Array]:
         """The angles and eigenvectors of X, with the trace of γ restored."""
         angles, vectors = np.linalg.eigh(position)
-        return restore_trace(chart.fold(angles), self._problem.nelec), vectors
+        angles = chart.fold(angles)
+        if self._emptied.any():
+            angles[angles.argsort().argsort() < self._emptied[:, None]] = 0.0
+        return restore_trace(angles, self._problem.nelec), vectors
 
     def _frame(self, point: Evaluation, mix_weak: bool) -> Frame:
         return Frame(self._problem, self._constrained(point)[0], mix_weak)
@@ -148,7 +152,11 @@ class Search:
         angles = np.maximum(self.density.angles, chart.SMALLEST)
         angles = restore_trace(angles, self._problem.nelec)
         point = objective(Density(self.density.orbitals, angles), self._kinks)
-        lift = self._frame(point, mix_weak=False).lift()
+        frame = self._frame(point, mix_weak=False)
+        lift, self._emptied = frame.lift(), frame.repelled()
+        if self._emptied.any():
+            emptied, vectors = self._retract(diagonal_matrix(angles) + lift)
+            return objective(Density(self.density.orbitals @ vectors, emptied), self._kinks)
         for share in chart.LIFT_SHARES if lift.any() else ():
             lifted, vectors = self._retract(diagonal_matrix(angles) + share * lift)
             found = objective(Density(self.density.orbitals @ vectors, lifted), self._kinks)
