@@ -25,13 +25,13 @@ _Factors = list[tuple[int, float, Array]]
 
 def _factorise(matrices: Array) -> _Factors:
     """(index of the matrix, sign, Cᵀ), with Cᵀ upper triangular."""
-    factors = []
+    factors: _Factors = []
     for index, (values, vectors) in enumerate(zip(*np.linalg.eigh(matrices), strict=True)):
         for sign in (1.0, -1.0):
             kept = sign * values > 1e-14 * abs(values).max()
             if kept.any():
                 factor = vectors[:, kept] * np.sqrt(sign * values[kept])
-                factors.append((index, sign, np.linalg.qr(factor.T, mode="r")))
+                factors.append((index, sign, np.asarray(np.linalg.qr(factor.T, mode="r"))))
     return factors
 
 

@@ -97,7 +97,7 @@ class DIVA(lib.StreamObject):
     def _adopt(self, results: Results | None) -> None:
         self._results = results
         blank = {"converged": False, "cycles": 0, "jk_builds": 0, "history": []}
-        vars(self).update(results.public() if results else dict.fromkeys(_RESULTS) | blank)
+        self.__dict__.update(results.public() if results else dict.fromkeys(_RESULTS) | blank)
 
     def _finished(self) -> Results:
         if self._results is None:
@@ -193,9 +193,10 @@ class DIVA(lib.StreamObject):
     def update_from_chk(self, path: str | os.PathLike[str] | None = None) -> DIVA:
         """Load saved results. ``kernel(make_rdm1())`` goes on from them."""
         own = functionals.resolve(self.functional)
-        if not (path or self.chkfile):
+        path = path or self.chkfile
+        if not path:
             raise ValueError("There is no chkfile. Pass its path.")
-        results = chkfile.load(os.fspath(path or self.chkfile), detached(self._scf), own)
+        results = chkfile.load(os.fspath(path), detached(self._scf), own)
         if results._functional is not own:
             logger.warn(self, "The chkfile holds results of another functional than %r.", own)
         self._adopt(results)

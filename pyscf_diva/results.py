@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Results:
     _inversion: Inversion | None = None
     _ensemble: Ensemble | None = None
 
-    def public(self) -> dict[str, object]:
+    def public(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key[0] != "_"}
 
     def density(self, from_ao: Array | None = None) -> Density:

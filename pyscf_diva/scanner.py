@@ -22,7 +22,7 @@ class Scanner(lib.SinglePointScanner):
     """Mixed into a copy of a ``DIVA``. It works on a copy of the mean field."""
 
     def __init__(self, calc: DIVA) -> None:
-        vars(self).update(vars(calc))
+        self.__dict__.update(vars(calc))
         self._scf = detached(calc._scf)
 
     def __call__(self: Any, mol_or_geom: Any, **kwargs: Any) -> float:

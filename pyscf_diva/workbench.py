@@ -159,5 +159,5 @@ def check_gradient(functional: str | Functional, mf: MeanField, seed: int = 0) -
         )
         analytic.append(density.weight * np.vdot(gradient, step))
         numerical.append((up - down) / 2)
-    size = max(np.linalg.norm(numerical), np.linalg.norm(analytic), 1e-300)
+    size = np.linalg.norm([numerical, analytic], axis=1).max() + 1e-300
     return float(np.linalg.norm(np.subtract(analytic, numerical)) / size)

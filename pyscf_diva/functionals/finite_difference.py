@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def numerical_gradient(energy: Callable[[Density], float], density: Density) -> 
     """G in the natural-orbital basis, from n(n + 1) energies for each spin channel."""
     gradient = np.zeros(density.orbitals.shape)
     for spin, angles in enumerate(density.angles):
-        for p, q in zip(*np.triu_indices(len(angles)), strict=True):
+        for p, q in combinations_with_replacement(range(len(angles)), 2):
             pair = sorted({p, q})
             centre = angles[pair]
             if centre.max() < _INSIDE_EMPTY or centre.min() > RIGHT_ANGLE - _INSIDE_FULL:

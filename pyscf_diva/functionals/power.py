@@ -39,7 +39,7 @@ class Power(BuiltIn):
             raise ValueError(
                 f"alpha must lie between 0.5 (Müller) and 1 (Hartree–Fock), not {alpha!r}."
             )
-        self._alpha = float(alpha)
+        self._alpha: float = float(alpha)
         self.convex = self._alpha == 0.5
 
     @property

@@ -138,7 +138,7 @@ def minimise(
     problem: Problem, guess: Density, sites: Array, settings: diva.Settings
 ) -> SiteMinimum:
     """E[n] and V_Hxc[n], also for an n on the boundary."""
-    open_sites = (np.minimum(sites, 1 - sites) > 1e-14).any(axis=0)
+    open_sites = np.minimum(sites, 1 - sites).max(axis=0) > 1e-14
     if open_sites.all():
         return _interior(problem, guess, sites, settings)
     closed = sites * ~open_sites

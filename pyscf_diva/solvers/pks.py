@@ -120,25 +120,25 @@ class _Dual:
         self.value = (np.minimum(self.levels, 0) - self._radii * tails).sum()
         self.value -= self.potential @ task.target + self._pull * (offset @ offset) / 2
 
-    def narrowed(self, width: float) -> _Dual:
+    def with_width(self, width: float) -> _Dual:
         return _Dual(self.task, self.potential, width, self.levels, self.orbitals)
 
     def newton(self, expected: Array) -> tuple[Array, Array]:
         """The step in v, and the density matrix that it predicts, in this eigenbasis."""
         radii, target = pair_sum(self._radii), self.task.target
-        kernel = (1 - (1 - pair_sum(expected)) * pair_sum(self.levels) / radii) / radii
+        kernel: Array = (1 - (1 - pair_sum(expected)) * pair_sum(self.levels) / radii) / radii
         sites = SiteDerivatives(self.orbitals, np.ones((len(target), 1)), expected)
         # Pairs of levels that are both full, or both empty, add next to nothing.
         weakest = max(np.minimum(target, 1 - target).min(), 1e-12)
         response = sites.gram(kernel, negligible=0.01 * weakest / self._radii.max())
         damping = self._pull + 1e-12 / self.task.spread + 1e-13 * response.diagonal()
-        step = np.linalg.solve(response + np.diag(damping), self.residual)
+        step = np.linalg.solve(response + np.diag(damping), self.residual).astype(float)
         return step - step.mean(), np.diag(self.occupations) - kernel * sites.gradient(step)
 
     def climb(self, step: Array) -> tuple[_Dual, bool]:
         """Take as much of the step as raises the value, and say if that was all of it."""
         slope, noise = self.residual @ step, 1e-14 * abs(self.levels).sum()
-        length = min(1.0, self.task.spread / (abs(step).max() + 1e-300))
+        length = min(1.0, max(self.task.spread, np.ptp(self.levels)) / (abs(step).max() + 1e-300))
         for _ in range(30):
             found = self.task.at(self.potential + length * step, self.width)
             gain = found.value - self.value
@@ -150,15 +150,26 @@ class _Dual:
         return found, length == 1
 
 
-def _follow(dual: _Dual, last_width: float) -> _Dual:
-    """Follow the maximum from the τ of ``dual`` down to ``last_width``."""
+def _last_width(levels: Array, scale: float) -> float:
+    return _LAST_WIDTH * max(scale, float(np.ptp(levels)) / 50)
+
+
+def _follow(dual: _Dual, scale: float) -> _Dual:
+    """Follow the maximum from the τ of ``dual`` down to the last one."""
     expected, previous_error = dual.occupations, np.inf
     for _ in range(_MAX_STEPS):
-        if dual.width == last_width:
+        last_width = _last_width(dual.levels, scale)
+        narrow = dual.width < 1.5 * last_width
+        if narrow:
             error = abs(dual.residual).max()
-            if error < _TOLERANCE or previous_error / 2 < error < 100 * _TOLERANCE:
+            # Rounding may stall the error. And v has no limit on a site that is exactly
+            # full or empty, and that h couples to others.
+            stuck = error > previous_error / 2 or np.ptp(dual.levels) > 10 * dual.task.spread
+            if error < (200 * _TOLERANCE if stuck else _TOLERANCE):
                 break
             previous_error = error
+        if dual.width < last_width / 2:
+            dual = dual.with_width(last_width)
         step, predicted = dual.newton(expected)
         found, whole = dual.climb(step)
         overlap = dual.orbitals.T @ found.orbitals
@@ -168,8 +179,8 @@ def _follow(dual: _Dual, last_width: float) -> _Dual:
         spread = np.sqrt(expected * (1 - expected) + old * (1 - old) + 1e-4)
         change = (abs(expected - old) / spread).max()
         dual = found
-        if whole and change < _STEADY and dual.width > last_width:
-            dual = dual.narrowed(max(last_width, np.clip(change, *_NARROWING) * dual.width))
+        if whole and change < _STEADY and not narrow:
+            dual = dual.with_width(max(last_width, np.clip(change, *_NARROWING) * dual.width))
     return dual
 
 
@@ -183,9 +194,8 @@ def _invert(
     if error < _TOLERANCE or not is_variable(nelec, len(target))[0]:
         return guess, levels, orbitals, filling
     task = _Task(hcore, target, guess, max(scale, np.ptp(levels)))
-    last_width = _LAST_WIDTH * max(scale, task.spread / 50)
-    first = _Dual(task, guess, max(last_width, scale * error), levels, orbitals)
-    dual = _follow(first, last_width)
+    first = _Dual(task, guess, max(_last_width(levels, scale), scale * error), levels, orbitals)
+    dual = _follow(first, scale)
     filling = np.where(dual.occupations < _TOLERANCE, 0.0, dual.occupations)
     filling[filling > 1 - _TOLERANCE] = 1.0
     return dual.potential, dual.levels, dual.orbitals, filling

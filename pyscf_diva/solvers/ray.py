@@ -62,8 +62,8 @@ class Ray:
         direction = -gradient
         if self._previous is not None:
             old_gradient, old_direction = self._previous
-            beta = np.vdot(gradient, gradient - old_gradient)
-            beta /= np.vdot(old_gradient, old_gradient)
+            beta = float(np.vdot(gradient, gradient - old_gradient))
+            beta /= float(np.vdot(old_gradient, old_gradient)) + 1e-300
             conjugate = direction + max(beta, 0.0) * old_direction
             if np.vdot(conjugate, gradient) < 0:
                 direction = conjugate

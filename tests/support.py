@@ -1,0 +1,149 @@
+"""Reference values, and the systems that the tests share."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pyscf import ao2mo, diva, gto, scf
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT / "tests" / "data"
+MOLECULES = json.loads((DATA / "molecules.json").read_text())
+LATTICES = json.loads((DATA / "lattices.json").read_text())
+H2 = "H 0 0 0; H 0 0 1.0"
+WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
+SLOW = {"benzene", "Cr2", "H2O diffuse", "H2O triple zeta", "H10 chain", "LiF stretched"}
+
+
+def entry(name):
+    groups = [MOLECULES[key] for key in ("h2_curve", "closed_shell", "hard", "open_shell")]
+    return next(
+        row for group in [*groups, LATTICES["lattices"]] for row in group if row["name"] == name
+    )
+
+
+def cases(rows):
+    return [
+        pytest.param(row, id=row["name"], marks=[pytest.mark.slow] * (row["name"] in SLOW))
+        for row in rows
+    ]
+
+
+def molecule(atom=H2, basis="6-31g", **keywords):
+    return gto.M(atom=atom, basis=basis, verbose=0, **keywords)
+
+
+def molecule_of(row):
+    return molecule(row["atom"], row["basis"], spin=row.get("spin", 0))
+
+
+def lda(mol):
+    """Only a start, so a coarse grid will do."""
+    mf = mol.KS(xc="svwn")
+    mf.grids.level = 0
+    return mf.run()
+
+
+@cache
+def rhf(atom=H2, basis="6-31g"):
+    """Shared between tests, which must leave it as it is."""
+    return molecule(atom, basis).RHF().run(chkfile=None)
+
+
+def solve(mf, dm0=None, **options):
+    calc = diva.DIVA(mf).run(dm0, **{"chkfile": None, **options})
+    assert calc.converged
+    return calc
+
+
+def hubbard(h, U, nelec):
+    return diva.lattice.hubbard(h, U, nelec).set(verbose=0, chkfile=None)
+
+
+def lattice_matrix(row):
+    h = diva.lattice.chain(row["sites"], row["periodic"])
+    return h + np.diag(np.broadcast_to(row["potential"], row["sites"]))
+
+
+def lattice_of(row):
+    return hubbard(lattice_matrix(row), row["U"], row["nelec"])
+
+
+def own_model(h, eri, nelec):
+    mol = gto.M(verbose=0)
+    mol.nelectron, mol.incore_anyway = nelec, True
+    mf = scf.RHF(mol)
+    mf.get_hcore = lambda *args: h
+    mf.get_ovlp = lambda *args: np.eye(len(h))
+    mf._eri = eri
+    return mf
+
+
+def onsite_eri(U, sites, symmetry=8):
+    eri = np.zeros((sites,) * 4)
+    np.fill_diagonal(eri, U)
+    return ao2mo.restore(symmetry, eri, sites)
+
+
+def random_gamma(seed, size, nelec):
+    """One spin's matrix: a random mixture of random determinants."""
+    generator = np.random.default_rng(seed)
+    frames = np.linalg.qr(generator.normal(size=(size + 1, size, nelec)))[0]
+    weights = generator.dirichlet(np.ones(size + 1))
+    return np.einsum("k,kip,kjp->ij", weights, frames, frames)
+
+
+def assert_pks_holds(calc):
+    """The pKS system is the ground state of h + diag(v_hxc), with site_occ and mu."""
+    mf, oao = calc._scf, calc.oao_coeff
+    size = len(oao)
+    hcore = oao.T @ mf.get_hcore() @ oao
+    for levels, orbitals, filling, potential, sites, mu in zip(
+        np.reshape(calc.pks.mo_energy, (-1, size)),
+        np.linalg.solve(oao, np.reshape(calc.pks.mo_coeff, (-1, size, size))),
+        np.reshape(calc.pks.mo_occ, (-1, size)),
+        np.reshape(calc.v_hxc, (-1, size)),
+        np.reshape(calc.site_occ, (-1, size)),
+        np.atleast_1d(calc.mu),
+        strict=True,
+    ):
+        residual = (hcore + np.diag(potential)) @ orbitals - orbitals * levels
+        assert abs(residual).max() < 1e-8
+        assert orbitals**2 @ filling == pytest.approx(sites, abs=1e-6)
+        if filling.any():
+            assert levels[filling > 1e-6].max() == pytest.approx(mu, abs=1e-6)
+            assert (filling[levels < mu - 1e-2] > filling.max() - 1e-6).all()
+
+
+def count_builds(mf):
+    """Wrap mf.get_jk, and return the list that grows by one with each call."""
+    calls, original = [], mf.get_jk
+
+    def get_jk(*args, **kwargs):
+        calls.append(args)
+        return original(*args, **kwargs)
+
+    mf.get_jk = get_jk
+    return calls
+
+
+def plain_double_occupation(gamma, site):
+    """Töws–Pastor's D and M, by the formula as it is written."""
+
+    def d(n, partner):
+        if g2 > min(n, partner) * abs(n - partner):
+            return n - g2 / (n + partner - 2 * np.sqrt(max(n * partner - g2, 0)))
+        return max(0, n - partner)
+
+    n, row = gamma[site, site], gamma[site] * (np.arange(len(gamma)) != site)
+    g2 = row @ row
+    partner = row @ gamma @ row / g2
+    total = n + partner
+    return d(n, partner) if total <= 1 else 2 * n - 1 + d(1 - n, 1 - partner), total
+
+
+def plain_energy(gamma, h, U):
+    double = [plain_double_occupation(gamma, site)[0] for site in range(len(h))]
+    return 2 * np.vdot(h, gamma) + U * sum(double)

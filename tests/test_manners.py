@@ -1,0 +1,156 @@
+"""DIVA as a PySCF method: options, log, failure, and errors that name their cure."""
+
+import io
+import pickle
+
+import numpy as np
+import pytest
+from pyscf import diva
+from support import WATER, entry, molecule, rhf, solve
+
+from pyscf_diva import driver
+
+
+def logged(calc, verbose, **options):
+    calc.run(verbose=verbose, stdout=io.StringIO(), **options)
+    return calc.stdout.getvalue()
+
+
+def test_run_set_apply_and_the_method_of_mf():
+    calc = molecule().RHF().DIVA(algorithm="mono")
+    assert (calc.e_tot, calc.v_hxc, calc.converged) == (None, None, False)
+    assert calc.set(conv_tol=1e-9).run() is calc
+    assert calc.apply(lambda it: it.e_tot) == pytest.approx(entry("H2 1.0")["e_tot"], abs=1e-7)
+    assert calc._scf.converged
+
+
+def test_defaults_are_read_when_the_kernel_runs(monkeypatch):
+    calc = diva.DIVA(rhf())
+    monkeypatch.setattr(diva.DIVA, "max_cycle", 1)
+    assert calc.run().stop_reason == "max_cycle"
+
+
+def test_orbitals_and_density_matrices():
+    mf = rhf(WATER)
+    calc, overlap = solve(mf), mf.get_ovlp()
+    assert calc.mo_coeff.T @ overlap @ calc.mo_coeff == pytest.approx(np.eye(13), abs=1e-10)
+    assert (np.diff(calc.mo_occ) <= 0).all()
+    assert calc.make_rdm1(ao_repr=False) == pytest.approx(np.diag(calc.mo_occ))
+    assert np.vdot(calc.make_rdm1(), overlap) == pytest.approx(10)
+    assert calc.oao_coeff @ calc.oao_coeff @ overlap == pytest.approx(np.eye(13), abs=1e-10)
+    assert calc.natural_orbitals is calc.mo_coeff
+    assert calc.v_xc is None
+    with pytest.raises(AttributeError):
+        calc.natural_occupations = 0
+
+
+def test_log_levels(capsys):
+    assert logged(diva.DIVA(rhf()), 0) == ""
+    assert logged(diva.DIVA(rhf()), 3).startswith("converged DIVA energy = -1.1337462")
+    calc = diva.DIVA(rhf(), algorithm="mono")
+    text = logged(calc, 4)
+    assert text.count("cycle= ") == calc.cycles
+    assert "conv_tol_gap = 0.0001" in text
+    assert capsys.readouterr().out == ""
+
+
+def test_a_long_run_shows_its_progress(monkeypatch):
+    monkeypatch.setattr(driver, "_QUIET_SECONDS", -1)
+    assert "free step 2" in logged(diva.DIVA(rhf()), 3)
+
+
+def test_the_callback_gets_each_cycle():
+    seen = []
+    calc = solve(rhf(), init_potential="scf", callback=seen.append)
+    assert [cycle["cycle"] for cycle in seen] == list(range(1, calc.cycles + 1))
+    assert seen[-1].e_tot == calc.history[-1].e_tot == calc.e_tot
+
+
+@pytest.mark.parametrize("options", [{}, {"algorithm": "mono"}, {"init_potential": "scf"}], ids=str)
+def test_a_cycle_limit_keeps_the_best_state(options):
+    calc = diva.DIVA(molecule("H 0 0 0; H 0 0 4").RKS(xc="svwn"))
+    assert "not converged (max_cycle)" in logged(calc, 2, max_cycle=2, **options)
+    assert (calc.converged, calc.stop_reason) == (False, "max_cycle")
+    assert calc.e_tot == min(cycle.e_tot for cycle in calc.history)
+    assert calc.interpolate([calc.make_rdm1()]).e_tot == pytest.approx(calc.e_tot, abs=1e-8)
+
+
+def test_small_changes_alone_are_not_convergence():
+    loose = {"conv_tol": 1.0, "conv_tol_dm": 1.0}
+    assert solve(rhf(WATER), **loose).gap < 1e-4
+    assert not diva.DIVA(rhf(WATER)).run(trial="ray", **loose).converged
+
+
+def test_tight_tolerances_are_met():
+    assert solve(rhf(WATER), conv_tol=1e-12, conv_tol_dm=1e-8, conv_tol_gap=1e-8).gap < 1e-8
+
+
+@pytest.mark.parametrize("name", ["Müller", "MBB", "MUELLER", "m_u_l_l_e_r"])
+def test_names_ignore_case_accents_and_separators(name):
+    assert solve(rhf(), functional=name).e_tot == pytest.approx(entry("H2 1.0")["e_tot"], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"functional": "muler"}, '"muller", "tows-pastor", "hf"'),
+        ({"algorithm": "sofft"}, '"soft", "multi", "mono", "scaling"'),
+        ({"trial": "rays"}, '"model", "ray"'),
+        ({"init_potential": "lda"}, '"direct", "scf", or an array'),
+        ({"init_potential": [0, 1]}, r"shape \(4,\)"),
+        ({"init_potential": [0, 1, 2, np.nan]}, "NaN"),
+        ({"conv_tol": -1}, "positive"),
+        ({"conv_tol_gap": np.nan}, "positive"),
+        ({"max_cycle": 0}, "positive integer"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        diva.DIVA(rhf()).run(**options)
+
+
+def test_no_option_is_ignored_in_silence(capsys):
+    with pytest.warns(UserWarning, match="init_potential has no effect"):
+        solve(rhf(), algorithm="mono", init_potential="scf")
+    with pytest.warns(UserWarning, match="trial has no effect"):
+        solve(rhf(), algorithm="scaling", trial="ray")
+    solve(rhf(), conv_tolerance=1e-3)
+    assert "conv_tolerance" in capsys.readouterr().err
+
+
+def too_full(dm):
+    orbitals = rhf().mo_coeff
+    return (orbitals * [2.5, -0.5, 0, 0]) @ orbitals.T
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda dm: dm[:3, :3], "shape"),
+        (lambda dm: np.array([dm, dm]) / 2, "shape"),
+        (lambda dm: dm / 2, "trace"),
+        (lambda dm: dm * np.nan, "NaN"),
+        (lambda dm: dm + np.eye(4, k=1), "symmetric"),
+        (too_full, r"\[0, 2\]"),
+    ],
+)
+def test_a_bad_dm0_costs_no_result(spoil, message):
+    calc = solve(rhf())
+    with pytest.raises(ValueError, match=message):
+        calc.kernel(spoil(rhf().make_rdm1()))
+    assert calc.converged
+
+
+def test_results_before_the_run():
+    with pytest.raises(RuntimeError, match="kernel"):
+        diva.DIVA(rhf()).make_rdm1()
+
+
+def test_results_pickle():
+    calc = solve(rhf(), algorithm="mono")
+    copy = pickle.loads(pickle.dumps(calc))
+    assert copy.v_hxc == pytest.approx(calc.v_hxc)
+    fitted = solve(molecule().RHF().density_fit())
+    history, pks = pickle.loads(pickle.dumps((fitted.history, fitted.pks)))
+    assert history[-1].e_tot == fitted.e_tot
+    assert pks.mo_occ == pytest.approx(fitted.pks.mo_occ)

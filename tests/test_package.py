@@ -1,0 +1,53 @@
+"""The alias, the public names, and the direction of imports."""
+
+import importlib
+import pkgutil
+import re
+
+import pytest
+from pyscf import diva
+from support import ROOT, rhf, solve
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import pyscf_diva
+
+
+def test_every_module_is_loaded_once():
+    assert diva is pyscf_diva
+    for module in pkgutil.walk_packages(pyscf_diva.__path__, "pyscf_diva."):
+        alias = module.name.replace("pyscf_diva", "pyscf.diva")
+        assert importlib.import_module(alias) is importlib.import_module(module.name)
+
+
+def test_pyscf_is_not_a_package_of_ours():
+    assert not (ROOT / "pyscf" / "__init__.py").exists()
+
+
+def test_the_public_names():
+    public = ["DIVA", "Functional", "Power", "check_gradient", "decompose", "lattice", "plot"]
+    assert diva.__all__ == public
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        (
+            "solvers",
+            r"(?i)import pyscf\b|from pyscf\b|functionals|hamiltonian import|m[uü]ller|pastor",
+        ),
+        ("functionals", r"solvers"),
+    ],
+)
+def test_the_layers_keep_apart(folder, forbidden):
+    for path in (ROOT / "pyscf_diva" / folder).glob("*.py"):
+        assert not re.search(forbidden, path.read_text(encoding="utf-8")), path.name
+
+
+def test_blas_has_one_thread_during_a_small_run_only():
+    def most_threads():
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    with threadpool_limits(2, user_api="blas"):
+        before, during = most_threads(), []
+        solve(rhf(), callback=lambda cycle: during.append(most_threads()))
+        assert (during, most_threads()) == ([1], before)
