@@ -9,6 +9,7 @@ import numpy as np
 from pyscf import scf
 from pyscf.lib import logger
 
+from pyscf_diva.basis import checked_orbitals
 from pyscf_diva.density import Array
 from pyscf_diva.records import Analysis
 from pyscf_diva.results import Results
@@ -50,15 +51,17 @@ def of_molecule(calc: DIVA, name: str, mol: Any, dm: Any, *args: Any, **kwargs: 
     """Call the function of that name in PySCF's SCF module, on our density."""
     if calc.mol.natm == 0:
         raise NotImplementedError(f"{name} needs atoms, and a model has none. Use site_occ.")
-    dm = calc.make_rdm1() if dm is None else dm
+    if dm is None:
+        dm = calc.make_rdm1()
+        checked_orbitals(calc.mo_coeff, calc._scf.get_ovlp())
     kwargs.setdefault("verbose", logger.new_logger(calc))
     function = getattr(scf.hf if np.ndim(dm) == 2 else scf.uhf, name)
     return function(calc.mol if mol is None else mol, dm, *args, **kwargs)
 
 
 def _energy_parts(calc: DIVA) -> Analysis:
-    hamiltonian = calc._hamiltonian()
-    matrix = hamiltonian.basis.user_density(calc.make_rdm1(), hamiltonian.nelec, "The result")
+    hamiltonian = calc._hamiltonian_of_results()
+    matrix = calc._finished().density(hamiltonian.basis.dual.T)
     total = matrix.weight * matrix.matrix.sum(axis=0)
     hartree = float(np.vdot(total, hamiltonian.get_jk(total, matrix.matrix)[0])) / 2
     nuclear, one_body = hamiltonian.energy_nuc, hamiltonian.one_body(matrix)[0]

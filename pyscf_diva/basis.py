@@ -32,7 +32,7 @@ class Basis:
     def of(cls, overlap: Array, mo_coeff: Any = None) -> Basis:
         """From S. The mean field's orbitals, if given, must be orthonormal in it."""
         size = len(overlap)
-        orbitals = None if mo_coeff is None else _checked_orbitals(mo_coeff, overlap)
+        orbitals = None if mo_coeff is None else checked_orbitals(mo_coeff, overlap)
         if abs(overlap - np.eye(size)).max() < 1e-14:
             return cls(overlap, overlap, is_identity=True)
         if orbitals is not None and orbitals.shape[-1] < size:
@@ -98,7 +98,8 @@ class Basis:
         return Density.nearest(matrix, nelec)
 
 
-def _checked_orbitals(mo_coeff: Any, overlap: Array) -> Array:
+def checked_orbitals(mo_coeff: Any, overlap: Array) -> Array:
+    """One spin's orbitals, if they are real and belong to this overlap."""
     orbitals = np.asarray(mo_coeff)
     if np.iscomplexobj(orbitals) and orbitals.imag.any():
         raise NotImplementedError(

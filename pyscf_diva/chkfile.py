@@ -14,8 +14,8 @@ import h5py
 import numpy as np
 from pyscf import lib
 
-from pyscf_diva.basis import Basis
 from pyscf_diva.functionals import Functional, Power, TowsPastor
+from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.mean_field import MeanField, fingerprint, real_symmetric
 from pyscf_diva.records import Cycle
 from pyscf_diva.results import Results
@@ -42,7 +42,7 @@ def _encode(results: Results, system: list[float]) -> dict[str, Any]:
     functional = results._functional
     details["history"] = [asdict(cycle) for cycle in results.history]
     details["system"], details["onsite"] = system, results._onsite
-    details["functional"] = repr(functional)
+    details["functional"], details["algorithm"] = repr(functional), results._algorithm
     details["alpha"] = functional.alpha if isinstance(functional, Power) else None
     if inversion := results._inversion:
         details["pks"] = {"guess": inversion.guess, "scale": inversion.scale}
@@ -61,8 +61,11 @@ class Writer:
         cure = "Set chkfile to another path, or to None."
         if not os.access(os.path.dirname(self._path), os.W_OK):
             raise OSError(f"The folder of the chkfile {path} is missing or read-only. {cure}")
-        if self._has_content() and not (os.path.isfile(path) and h5py.is_hdf5(self._path)):
-            raise OSError(f"The chkfile {path} exists, and is not an HDF5 file. {cure}")
+        try:
+            if self._has_content():
+                h5py.File(self._path, "r").close()
+        except OSError as error:
+            raise OSError(f"The chkfile {path} is damaged, or no HDF5 file. {cure}") from error
 
     def _has_content(self) -> bool:
         path = self._path
@@ -78,7 +81,8 @@ class Writer:
             with h5py.File(draft, "r+" if existing else "w") as file:
                 if _KEY in file:
                     del file[_KEY]
-                if "mol" not in file and self._mol.natm:
+                if "scf" not in file and self._mol.natm:
+                    file.pop("mol", None)
                     file["mol"] = self._mol.dumps()
                 file.create_group(_KEY).update(_encode(results, self._system))
             if os.path.exists(self._path):
@@ -89,7 +93,7 @@ class Writer:
 def _read(path: str) -> dict[str, Any]:
     if not os.path.exists(path):
         raise FileNotFoundError(f"There is no chkfile {path}.")
-    damaged = f"The chkfile {path} is damaged, or is no chkfile. Run the calculation again."
+    damaged = f"The chkfile {path} is damaged, or is no chkfile. Delete it, and run again."
     try:
         data = lib.chkfile.load(path, _KEY)
         version = int(data.pop("format_version")) if data is not None else None
@@ -126,36 +130,36 @@ def _functional(label: str, alpha: float | None, own: Functional) -> Functional:
 
 
 def load(path: str, mf: MeanField, own: Functional) -> Results:
-    """The results in a file, which must belong to the system of ``mf``."""
+    """The results in a file, which must belong to the system of ``mf``. It need not have run."""
     data = _read(path)
     details = json.loads(data.pop("details"))
+    foreign = ValueError(
+        f"The chkfile {path} belongs to another molecule or lattice: the atoms, geometry, "
+        "basis, electrons or integrals differ. Use the mean field that it was written for."
+    )
     hcore = real_symmetric(mf.get_hcore(), "mf.get_hcore()")
-    overlap = real_symmetric(mf.get_ovlp(), "mf.get_ovlp()")
-    stored, system = details.pop("system"), fingerprint(hcore, overlap, mf)
-    onsite = _array(details.pop("onsite"))
-    same = len(stored) == len(system) and np.allclose(stored, system, rtol=1e-9, atol=1e-8)
-    if same and onsite is not None:
-        same = np.allclose(np.diagonal(mf.get_jk(mf.mol, overlap, 1)[0]), onsite)
-    if not same:
-        raise ValueError(
-            f"The chkfile {path} belongs to another molecule or lattice: the atoms, "
-            "geometry, basis, electrons or Hamiltonian differ. Use the mean field that "
-            "it was written for."
-        )
-    functional = _functional(details.pop("functional"), details.pop("alpha"), own)
+    stored, system = details.pop("system"), fingerprint(hcore, mf.get_ovlp(), mf)
+    if len(stored) != len(system) or not np.allclose(stored, system, rtol=1e-9, atol=1e-8):
+        raise foreign
     pks, orbitals = details.pop("pks", None), data.pop("pks_orbitals", None)
-    history = [_cycle(fields) for fields in details.pop("history")]
-    data["e_tot"] = float(data["e_tot"])
-    data |= {key: _array(value) for key, value in details.items()}
-    results = Results(**data, history=history, _functional=functional, _onsite=onsite)
+    results = Results(
+        e_tot=float(data.pop("e_tot")),
+        history=[_cycle(fields) for fields in details.pop("history")],
+        _functional=_functional(details.pop("functional"), details.pop("alpha"), own),
+        _algorithm=details.pop("algorithm"),
+        _onsite=_array(details.pop("onsite")),
+        **data,
+        **{key: _array(value) for key, value in details.items()},
+    )
+    hamiltonian = Hamiltonian(mf, mo_coeff=results.mo_coeff)
+    if not results.belong_to(hamiltonian):
+        raise foreign
     if pks is not None:
         pks = {key: _array(value) for key, value in pks.items()}
-        basis, guess = Basis.of(overlap), pks.pop("guess")
-        hcore = np.broadcast_to(basis.operator(hcore), (len(guess), *overlap.shape))
-        sites = np.reshape(data["site_occ"], guess.shape) * len(guess) / 2
-        mu = np.atleast_1d(results.mu)
-        results.oao_coeff = basis.coefficients
-        results._inversion = Inversion(hcore, sites, guess, mu, pks.pop("scale"))
+        guess, mu = pks.pop("guess"), np.atleast_1d(results.mu)
+        sites = np.reshape(details["site_occ"], guess.shape) * len(guess) / 2
+        results.oao_coeff = hamiltonian.oao_coeff
+        results._inversion = Inversion(hamiltonian.hcore, sites, guess, mu, pks.pop("scale"))
         if orbitals is not None:
             results._ensemble = Ensemble(orbitals=orbitals, **pks)
     return results

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pyscf.lib import logger
@@ -63,8 +64,8 @@ class _Listener:
         self._say("  free step", step)
         self._keep(outcome)
 
-    def fixed_step(self, step: Cycle, outcome: diva.Outcome) -> None:
-        self._say("  fixed-n step", step)
+    def other_step(self, step: Cycle, outcome: diva.Outcome) -> None:
+        self._say("  inner step", step)
 
 
 def run(
@@ -79,7 +80,9 @@ def run(
     problem = functional._problem(hamiltonian)
     given = None if dm0 is None else basis.user_density(dm0, hamiltonian.nelec, "dm0")
     listener = _Listener(
-        calc, hamiltonian, lambda state: results.collect(hamiltonian, functional, problem, state)
+        calc,
+        hamiltonian,
+        partial(results.collect, hamiltonian, functional, calc.algorithm, problem),
     )
     hamiltonian.review(log, trusted=calc._reviewed)
     potential = None
@@ -94,7 +97,7 @@ def run(
     if calc.algorithm == "scaling":
         scaling.minimise(problem, start, settings, hamiltonian.fock, listener.cycle)
     elif calc.algorithm == "soft" and basis.has_sites:
-        reports = soft.Reports(listener.cycle, listener.free_step, listener.fixed_step)
+        reports = soft.Reports(listener.cycle, listener.free_step, listener.other_step)
         soft.minimise(problem, start, settings, potential, reports)
     else:
         multi = settings.multi or (calc.algorithm == "soft" and calc.trial == "ray")

@@ -26,9 +26,11 @@ def _refuse_unsupported(calc: DIVA) -> None:
     mf = calc._scf.remove_soscf()
     methods = ("get_hcore", "get_ovlp", "energy_nuc", "get_jk")
     refuse_custom_hamiltonian(mf, "A nuclear gradient", methods)
-    if not isinstance(functionals.resolve(calc.functional), Power):
+    results = calc._results
+    functional = results._functional if results else functionals.resolve(calc.functional)
+    if not isinstance(functional, Power):
         raise NotImplementedError('Nuclear gradients need "muller", "hf" or diva.Power.')
-    if calc.algorithm == "scaling":
+    if (results._algorithm if results else calc.algorithm) == "scaling":
         raise NotImplementedError(
             'algorithm="scaling" stops short of the minimum, so it has no analytic '
             'gradient. Use algorithm="soft".'
@@ -66,9 +68,8 @@ class Gradients(rhf.GradientsBase):
 
     def grad_elec(self) -> Array:
         calc, mol, integrals = self.base, self.mol, self._integrals()
-        hamiltonian, results = calc._hamiltonian(), calc._finished()
+        hamiltonian, results = calc._hamiltonian_of_results(), calc._finished()
         basis = hamiltonian.basis
-        basis.user_density(calc.make_rdm1(), hamiltonian.nelec, "The result")
         density = results.density(basis.dual.T)
         weight, gamma = density.weight, density.matrix
         power = compose(density.orbitals, results._functional._pair_weights(density))

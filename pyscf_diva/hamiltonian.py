@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from pyscf import scf
 from pyscf.lib import logger
 
@@ -43,8 +44,8 @@ class Hamiltonian:
     the interaction is not on-site), ``oao_coeff`` and ``mol``.
     """
 
-    def __init__(self, mf: MeanField, max_memory: float = np.inf) -> None:
-        """Read ``mf``, and run it first if it has not run."""
+    def __init__(self, mf: MeanField, max_memory: float = np.inf, mo_coeff: Any = None) -> None:
+        """Read ``mf``. Unless other orbitals stand in for its own, it must have run, or is run."""
         refuse_unsupported(mf)
         self.nelec = np.array(spin_counts(mf), dtype=float)
         self._mf, self.mol = detached(mf), mf.mol
@@ -61,21 +62,25 @@ class Hamiltonian:
                 f"The electron count {mf.mol.nelectron} does not fit into {size} orbitals."
             )
         self.fingerprint = fingerprint(hcore, overlap, mf)
-        self._own_eri = vars(self._mf).get("_eri") is not None
+        eri = vars(self._mf).get("_eri")
+        self._own_eri = eri is not None
         if self._own_eri:
-            self._mf._eri = integrals.checked_eri(self._mf._eri, size)
+            self._mf._eri = integrals.checked_eri(eri, size)
         self.onsite = self._find_onsite(overlap)
-        if mf.mo_coeff is None:
-            self._mf = run(mf)
-        self.basis = Basis.of(overlap, self._mf.mo_coeff)
+        if self.onsite is not None:
+            self._may_be_uniform = _looks_uniform(hcore, self.onsite)
+            self._refuse_if_too_large(size, max_memory)
+        if mo_coeff is None and mf.mo_coeff is None:
+            # PySCF cannot run on integer integrals, so then our copy runs in its place.
+            self._mf = run(mf if vars(self._mf).get("_eri") is eri else self._mf)
+        self.basis = Basis.of(overlap, self._mf.mo_coeff if mo_coeff is None else mo_coeff)
+        integrals.refuse_stale_integrals(self._mf)
         hcore = self.basis.operator(hcore)
         self.hcore = np.broadcast_to(hcore, (len(self.nelec), *hcore.shape[-2:]))
         self.energy_nuc = float(self._mf.energy_nuc())
         self.builds = 0
         self._known_energy: float | None = None
         self._last: tuple[Array, Array, Array, Array] | None = None
-        if self.onsite is not None:
-            self._refuse_if_too_large(max_memory)
 
     def _find_onsite(self, overlap: Array) -> Array | None:
         mf, size = self._mf, len(overlap)
@@ -93,12 +98,12 @@ class Hamiltonian:
             integrals.refuse_asymmetric(mf._eri if repulsion is None else repulsion, size)
         return repulsion
 
-    def _refuse_if_too_large(self, max_memory: float) -> None:
+    def _refuse_if_too_large(self, size: int, max_memory: float) -> None:
         held = _MATRICES_HELD[self._may_be_uniform]
-        need = held * self.hcore.size * 8e-6
+        need = held * len(self.nelec) * size**2 * 8e-6
         if need > max(max_memory, 50):
             raise MemoryError(
-                f"A lattice of {self.hcore.shape[-1]} sites needs about {need:.0f} MB, but "
+                f"A lattice of {size} sites needs about {need:.0f} MB, but "
                 f"max_memory is {max_memory:.0f} MB. Raise it, or take fewer sites."
             )
 
@@ -122,16 +127,20 @@ class Hamiltonian:
         return integrals.is_repulsive(self._mf, len(self.oao_coeff))
 
     @cached_property
-    def _may_be_uniform(self) -> bool:
-        if self.onsite is None or (self.hcore != self.hcore[0]).any():
-            return False
-        by_site = self.onsite, diagonal(self.hcore[0]), (self.hcore[0] ** 2).sum(axis=0)
-        return all(np.ptp(row) <= 1e-12 * abs(row).max() for row in by_site)
+    def irreps(self) -> Array | None:
+        """The matrix that is k on the k-th irrep, for a molecule with symmetry."""
+        if not (self.mol.symmetry and self.mol.natm):
+            return None
+        spaces = [self.basis.dual.T @ functions for functions in self.mol.symm_orb]
+        if any(np.iscomplexobj(space) for space in spaces):
+            return None
+        frames = [scipy.linalg.orth(space, 1e-6) for space in spaces]
+        return np.sum([k * frame @ frame.T for k, frame in enumerate(frames)], axis=0)
 
     @cached_property
     def shells(self) -> Shells | None:
         """The eigenvectors of h, if each of its shells lies evenly on all sites."""
-        if not self._may_be_uniform:
+        if self.onsite is None or not self._may_be_uniform:
             return None
         levels, orbitals = np.linalg.eigh(self.hcore[0])
         labels = shell_labels(levels)
@@ -246,6 +255,9 @@ class Hamiltonian:
                 "close. Use exact or density-fitted integrals.",
                 type(mf.with_df).__name__,
             )
+        counts = np.trace(self._scf_matrix, axis1=1, axis2=2)
+        if abs(counts - self.nelec).max() > 1e-3:
+            log.warn("mf has %s electrons by spin, but DIVA keeps %s.", counts, self.nelec)
         if isinstance(mf, scf.hf.KohnShamDFT):
             log.info("Kohn-Sham is the start only: its XC, +U and dispersion are dropped.")
             self._known_energy = self.hartree_fock[0]
@@ -271,6 +283,14 @@ class Hamiltonian:
             "mf.e_tot is out of date: mf has changed since it ran. DIVA uses mf as it is "
             "now, and starts from the old orbitals."
         )
+
+
+def _looks_uniform(hcore: Array, repulsion: Array) -> bool:
+    """A quick test that equivalent sites must pass."""
+    if hcore.ndim == 3:
+        return False
+    by_site = repulsion, diagonal(hcore), (hcore**2).sum(axis=0)
+    return all(np.ptp(row) <= 1e-12 * abs(row).max() for row in by_site)
 
 
 def _is_same(first: Array, second: Array, tolerance: float = _SAME) -> bool:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, df
@@ -13,13 +15,15 @@ from pyscf_diva.mean_field import MeanField, is_customised
 
 # The largest number of orbital pairs whose matrix is factorised to prove it positive.
 _PAIRS_TO_FACTORISE = 3000
+# Up to this many orbitals, a molecule's stored integrals are checked in full.
+_ORBITALS_TO_COMPARE = 40
 # The names of the auxiliary sets that were made for J alone, without their punctuation.
 _J_ONLY = re.compile("jfit|cfit|^weigend(etb)?$|^ahlrichs|^demon|^dgauss")
 
 
-def checked_eri(eri: Array, size: int) -> Array:
+def checked_eri(eri: Any, size: int) -> Array:
     """A user's integrals as floats, in one of PySCF's three layouts."""
-    eri = np.asarray(eri)
+    eri = np.asanyarray(eri)
     if np.iscomplexobj(eri):
         raise NotImplementedError("mf._eri is complex. DIVA needs real integrals.")
     pairs = size * (size + 1) // 2
@@ -62,16 +66,53 @@ def onsite_from_probe(mf: MeanField, size: int) -> Array | None:
     return repulsion
 
 
-def has_edited_eri(mf: MeanField, shells: int | None = None) -> bool:
-    """Whether ``_eri`` differs from the molecule's integrals, among its first shells."""
+def has_edited_eri(mf: MeanField) -> bool:
+    """Whether ``_eri`` is not the molecule's own.
+
+    Beyond a small basis that would cost an SCF, so a sample is compared: one integral of
+    each shell, and one between each atom and the next.
+    """
     mol, eri = mf.mol, mf._eri
     if eri is None:
         return False
     if mol.nbas == 0 or np.ndim(eri) != 1:
         return True
-    own = mol.intor("int2e", aosym="s4", shls_slice=(0, min(shells or mol.nbas, mol.nbas)) * 4)
-    packed = own[np.tril_indices(len(own))]
-    return not np.allclose(packed, eri[: packed.size], rtol=0, atol=1e-10)
+    if mol.nao <= _ORBITALS_TO_COMPARE:
+        return not np.allclose(mol.intor("int2e", aosym="s8"), eri, rtol=0, atol=1e-10)
+    return _one_centre_differs(mf) or _two_centres_differ(mf)
+
+
+def _one_centre_differs(mf: MeanField) -> bool:
+    """By (ii|ii), for the first orbital i of each shell."""
+    return any(_coulomb_differs(mf, shell, shell) for shell in range(mf.mol.nbas))
+
+
+def _two_centres_differ(mf: MeanField) -> bool:
+    """By (ii|jj), for the first orbitals i and j of two atoms in a row."""
+    firsts = [start for start, stop, *_ in mf.mol.aoslice_by_atom() if stop > start]
+    return any(_coulomb_differs(mf, *shells) for shells in pairwise(firsts))
+
+
+def _coulomb_differs(mf: MeanField, first: int, second: int) -> bool:
+    own = mf.mol.intor_by_shell("int2e", (first, first, second, second)).flat[0]
+    low, high = (int(i) * (int(i) + 3) // 2 for i in mf.mol.ao_loc_nr()[[first, second]])
+    return bool(abs(mf._eri[high * (high + 1) // 2 + low] - own) > 1e-10)
+
+
+def refuse_stale_integrals(mf: MeanField) -> None:
+    """PySCF keeps its integrals when a geometry is edited in place, even if it runs again."""
+    mol, stale, cure = mf.mol, False, ""
+    if is_fitted(mf) and mf.with_df.auxmol is not None:
+        fitted, own = mf.with_df.auxmol.atom_coords(), mol.atom_coords()
+        stale = fitted.shape == own.shape and not np.allclose(fitted, own, rtol=0, atol=1e-9)
+    elif mol.nbas and np.ndim(mf._eri) == 1:
+        stale = _two_centres_differ(mf) and not _one_centre_differs(mf)
+        cure = " If you edited _eri on purpose, store it as ao2mo.restore(4, eri, n)."
+    if stale:
+        raise ValueError(
+            "The mean field is stale: its two-electron integrals belong to another "
+            f"geometry. Call mf.reset(mol).run().{cure}"
+        )
 
 
 def is_fitted(mf: MeanField) -> bool:
@@ -84,7 +125,7 @@ def is_repulsive(mf: MeanField, size: int) -> bool:
         return False
     if getattr(mf, "with_df", None):
         return is_fitted(mf)
-    if not has_edited_eri(mf, shells=3):
+    if mf._eri is None or (size > _ORBITALS_TO_COMPARE and not has_edited_eri(mf)):
         return True
     if size * (size + 1) // 2 > _PAIRS_TO_FACTORISE:
         return False
@@ -135,7 +176,10 @@ def review_fitting(mf: MeanField, log: logger.Logger) -> None:
 def refuse_custom_hamiltonian(mf: MeanField, what: str, methods: tuple[str, ...]) -> None:
     """A Hamiltonian that the user set cannot follow the nuclei."""
     custom = [method for method in methods if is_customised(mf, method)]
-    if mf.mol.natm == 0 or custom or has_edited_eri(mf, shells=12):
+    # A function that was set on the object knows one geometry. A method may follow.
+    if "get_jk" in vars(mf) and "get_jk" not in custom:
+        custom.append("get_jk")
+    if mf.mol.natm == 0 or custom or has_edited_eri(mf):
         raise NotImplementedError(
             f"{what} needs a molecule with PySCF's own integrals, but this mean field is "
             f"a model, or has a custom {' and '.join(custom) or '_eri'}. Build a new mean "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from pyscf import scf
+from pyscf import gto, lib, scf
 
 from pyscf_diva.density import Array
 
@@ -56,13 +56,13 @@ def detached(mf: MeanField) -> MeanField:
     """A copy that shares the large arrays, but none of the caches that PySCF fills."""
     original = mf.remove_soscf()
     copy = original.copy()
-    for name in ("with_df", "with_x2c"):
-        if getattr(original, name, None):
-            setattr(copy, name, getattr(original, name).copy())
+    for name, part in vars(original).items():  # with_df, with_x2c, grids and the like
+        if isinstance(part, lib.StreamObject) and not isinstance(part, gto.MoleBase):
+            setattr(copy, name, part.copy())
     if hasattr(getattr(copy, "with_df", None), "_rsh_df"):
         copy.with_df._rsh_df = {}
         copy.with_df._cderi_to_save = None
-    copy._opt, copy.scf_summary = dict(original._opt), dict(original.scf_summary)
+    copy._opt, copy.scf_summary = dict(original._opt or {None: None}), dict(original.scf_summary)
     copy.chkfile = None
     return copy
 

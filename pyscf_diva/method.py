@@ -107,6 +107,13 @@ class DIVA(lib.StreamObject):
     def _hamiltonian(self) -> Hamiltonian:
         return Hamiltonian(self._scf, self.max_memory)
 
+    def _hamiltonian_of_results(self) -> Hamiltonian:
+        results = self._finished()
+        hamiltonian = Hamiltonian(self._scf, self.max_memory, results.mo_coeff)
+        if not results.belong_to(hamiltonian):
+            raise ValueError("The results are stale: the mean field has changed. Call kernel().")
+        return hamiltonian
+
     @property
     def natural_orbitals(self) -> Array | None:
         return self.mo_coeff
@@ -199,6 +206,8 @@ class DIVA(lib.StreamObject):
         results = chkfile.load(os.fspath(path), detached(self._scf), own)
         if results._functional is not own:
             logger.warn(self, "The chkfile holds results of another functional than %r.", own)
+        if results._algorithm == "scaling" and self.algorithm != "scaling":
+            logger.warn(self, 'The chkfile holds results of "scaling", not the minimum.')
         self._adopt(results)
         return self
 

@@ -22,13 +22,13 @@ __all__ = ["convergence", "occupations", "potential"]
 def _draw(ax: Axes | None, rows: Any, first: int, labels: tuple[str, str], style: Any) -> Axes:
     """One line for each spin."""
     try:
-        from matplotlib import pyplot, ticker
+        from matplotlib import cbook, lines, pyplot, ticker
     except ImportError as error:
         raise ImportError("diva.plot needs matplotlib: pip install matplotlib") from error
     ax = pyplot.subplots()[1] if ax is None else ax
     rows = np.atleast_2d(rows)
     for row, spin in zip(rows, ("up", "down"), strict=False):
-        own = {"marker": "o", "markersize": 4, **style}
+        own = {"marker": "o", "markersize": 4, **cbook.normalize_kwargs(style, lines.Line2D)}
         if len(rows) == 2:
             own["label"] = f"{style.get('label', 'spin')} {spin}"
         ax.plot(first + np.arange(len(row)), row, **own)

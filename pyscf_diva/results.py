@@ -11,19 +11,16 @@ from pyscf_diva.density import (
     Array,
     Density,
     angles_of,
-    diagonal,
     spin_summed,
     unstack,
 )
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.objective import Evaluation, Problem
+from pyscf_diva.natural_orbitals import natural_orbitals
+from pyscf_diva.objective import Problem
 from pyscf_diva.records import Cycle, PseudoKohnSham, StopReason
 from pyscf_diva.solvers.diva import Outcome
 from pyscf_diva.solvers.pks import Ensemble, Inversion
-
-# Natural orbitals whose occupations differ by less than this may be mixed.
-_DEGENERATE = 1e-10
 
 
 @dataclass
@@ -52,6 +49,7 @@ class Results:
     weights: Array | None = None
     trial_matrices: Array | None = None
     _functional: Functional = field(default_factory=Functional)
+    _algorithm: str = "soft"
     _onsite: Array | None = None
     _inversion: Inversion | None = None
     _ensemble: Ensemble | None = None
@@ -65,6 +63,18 @@ class Results:
         orbitals = self.mo_coeff.reshape(len(occupations), *self.mo_coeff.shape[-2:])
         orbitals = orbitals if from_ao is None else from_ao @ orbitals
         return Density(orbitals, angles_of(occupations * len(occupations) / 2))
+
+    def belong_to(self, hamiltonian: Hamiltonian) -> bool:
+        """Whether this Hamiltonian gives ``e_tot`` back, as far as that can be told."""
+        if (self._onsite is None) != (hamiltonian.onsite is None):
+            return False
+        if type(self._functional) is Functional:  # a user's own, which we do not have
+            return self._onsite is None or np.allclose(self._onsite, np.array(hamiltonian.onsite))
+        density = self.density(hamiltonian.basis.dual.T)
+        energy = (
+            hamiltonian.one_body(density)[0] + self._functional._checked(density, hamiltonian)[0]
+        )
+        return abs(energy - self.e_tot) < 1e-6 * hamiltonian.scale + 1e-8 * abs(energy)
 
     def ensemble(self) -> Ensemble | None:
         if self._ensemble is None and self._inversion is not None:
@@ -82,28 +92,15 @@ class Results:
         )
 
 
-def _natural_orbitals(point: Evaluation) -> tuple[Array, Array, Array]:
-    """Orbitals, descending occupations, and G_pp. G decides among degenerate ones."""
-    density = point.density
-    order = np.argsort(-density.angles, kind="stable")
-    occupations = np.take_along_axis(density.occupations, order, -1)
-    energies = np.take_along_axis(diagonal(point.gradient), order, -1)
-    orbitals = np.take_along_axis(density.orbitals, order[:, None], -1)
-    for spin, row in enumerate(occupations):
-        for group in (row > 1 - _DEGENERATE, row < _DEGENERATE**1.5):
-            if group.sum() > 1:
-                block = np.ix_(order[spin, group], order[spin, group])
-                energies[spin, group], vectors = np.linalg.eigh(point.gradient[spin][block])
-                orbitals[spin][:, group] = orbitals[spin][:, group] @ vectors
-                row[group] = row[group].mean()
-    return orbitals, occupations, energies
-
-
 def collect(
-    hamiltonian: Hamiltonian, functional: Functional, problem: Problem, outcome: Outcome
+    hamiltonian: Hamiltonian,
+    functional: Functional,
+    algorithm: str,
+    problem: Problem,
+    outcome: Outcome,
 ) -> Results:
     point, basis = outcome.point, hamiltonian.basis
-    orbitals, occupations, energies = _natural_orbitals(point)
+    orbitals, occupations, energies = natural_orbitals(point, hamiltonian.irreps)
     inversion = Inversion.at(problem, point)
     if outcome.mu is not None:
         inversion = replace(inversion, mu=outcome.mu)
@@ -123,6 +120,7 @@ def collect(
         e_lower_bound=point.energy - outcome.gap if problem.convex else None,
         weights=outcome.weights,
         _functional=functional,
+        _algorithm=algorithm,
         _onsite=hamiltonian.onsite,
     )
     if basis.has_sites:

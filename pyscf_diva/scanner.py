@@ -19,11 +19,14 @@ def _layout(mol: Any) -> tuple[Any, ...]:
 
 
 class Scanner(lib.SinglePointScanner):
-    """Mixed into a copy of a ``DIVA``. It works on a copy of the mean field."""
+    """Mixed into a copy of a ``DIVA``.
+
+    It works on a copy of the mean field, and writes no chkfile until it is given its own.
+    """
 
     def __init__(self, calc: DIVA) -> None:
         self.__dict__.update(vars(calc))
-        self._scf = detached(calc._scf)
+        self._scf, self.chkfile = detached(calc._scf), None
 
     def __call__(self: Any, mol_or_geom: Any, **kwargs: Any) -> float:
         mol = mol_or_geom

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -60,6 +61,8 @@ def _checked_sites(site_occ: Any, hamiltonian: Hamiltonian) -> Array:
 
 def at_occupations(calc: DIVA, site_occ: Any) -> SiteFunctional:
     settings = options.settings(calc)
+    if calc.algorithm == "scaling":
+        warnings.warn('at_occupations finds the minimum: "scaling" has no effect.', stacklevel=3)
     with threads_for(calc.mol.nao):
         hamiltonian, problem = _set_up(calc)
         sites = _checked_sites(site_occ, hamiltonian)
@@ -96,7 +99,7 @@ def interpolate(calc: DIVA, dms: Sequence[Any]) -> Interpolation:
         if not problem.convex:
             for trial, corner in zip(trials[1:], corners[1:], strict=True):
                 hull.offer(problem.evaluate(trial), corner)
-        if len(trials) > 1:
+        if np.ptp(matrices, axis=0).max() > 1e-12:
             hull.explore(_STEPS_PER_CYCLE * settings.max_cycle)
             hull.refine(settings.max_cycle)
     converged = hull.gap < settings.conv_tol_gap
@@ -147,7 +150,7 @@ def check_gradient(functional: str | Functional, mf: MeanField, seed: int = 0) -
     gradient = functional._checked(density, hamiltonian)[1]
     if gradient is None:
         raise ValueError(f"{functional!r} returns no gradient, so there is none to check.")
-    length = 1e-3 * min(occupations.min(), 1 - occupations.max())
+    length = 1e-4 * min(occupations.min(), 1 - occupations.max())
     analytic, numerical = [], []
     for _ in range(6):
         step = generator.normal(size=shape)
@@ -159,5 +162,5 @@ def check_gradient(functional: str | Functional, mf: MeanField, seed: int = 0) -
         )
         analytic.append(density.weight * np.vdot(gradient, step))
         numerical.append((up - down) / 2)
-    size = np.linalg.norm([numerical, analytic], axis=1).max() + 1e-300
+    size = np.linalg.norm([numerical, analytic], axis=1).max() + length * hamiltonian.scale / 100
     return float(np.linalg.norm(np.subtract(analytic, numerical)) / size)

@@ -117,12 +117,19 @@ def test_format_1_opens():
         lambda: molecule("H 0 0 0; H 0 0 1.0001").RHF(),
         lambda: molecule(basis="3-21g").RHF(),
         lambda: molecule(spin=2).UHF(),
+        lambda: molecule().RHF().density_fit("weigend"),
         lambda: molecule(WATER).RHF(),
     ],
 )
 def test_a_file_of_another_molecule(other):
     with pytest.raises(ValueError, match="another molecule"):
         diva.DIVA(other()).update_from_chk(DATA / "format1.chk")
+
+
+def test_a_scanner_leaves_the_file_alone(path):
+    calc = solve(rhf(), chkfile=path)
+    calc.as_scanner()("H 0 0 0; H 0 0 2")
+    assert lib.chkfile.load(path, "diva/e_tot") == calc.e_tot
 
 
 def test_a_file_of_another_u(path):

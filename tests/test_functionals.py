@@ -116,6 +116,7 @@ def test_csanyi_arias_leaves_hartree_fock_only_where_that_pays():
 
 
 def test_check_gradient():
+    assert diva.check_gradient("muller", hubbard(diva.lattice.chain(4), 0, 4)) < 1e-6
     assert diva.check_gradient(EXAMPLE["FastCsanyiArias"](), rhf(WATER)) < 1e-6
     assert (
         diva.check_gradient(Returning(lambda energy, slope: (energy, 1.01 * slope)), rhf()) > 1e-3

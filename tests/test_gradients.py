@@ -100,6 +100,12 @@ def with_field():
     return mf
 
 
+def with_own_get_jk():
+    mf = molecule().RHF()
+    mf.get_jk = rhf().get_jk
+    return mf
+
+
 def with_edited_integrals():
     mf = molecule().RHF()
     mf._eri = 0.5 * mf.mol.intor("int2e", aosym="s8")
@@ -107,7 +113,13 @@ def with_edited_integrals():
 
 
 @pytest.mark.parametrize(
-    "make", [with_field, with_edited_integrals, lambda: hubbard(diva.lattice.chain(2), 4, 2)]
+    "make",
+    [
+        with_field,
+        with_own_get_jk,
+        with_edited_integrals,
+        lambda: hubbard(diva.lattice.chain(2), 4, 2),
+    ],
 )
 @pytest.mark.parametrize("method", ["as_scanner", "nuc_grad_method"])
 def test_a_custom_hamiltonian_cannot_move(make, method):
@@ -117,4 +129,4 @@ def test_a_custom_hamiltonian_cannot_move(make, method):
 
 def test_scaling_has_no_gradient():
     with pytest.raises(NotImplementedError, match="scaling"):
-        solve(rhf(), algorithm="scaling").nuc_grad_method()
+        solve(rhf(), algorithm="scaling").set(algorithm="soft").nuc_grad_method()

@@ -118,8 +118,7 @@ def test_the_papers_ring_with_packed_integrals(name):
 
 def test_integer_integrals_and_a_get_jk_for_one_matrix():
     expected = solve(hubbard(chain(4), 4, 4), functional="tp").e_tot
-    whole = own_model(chain(4), onsite_eri(4, 4), 4).run()
-    whole._eri = whole._eri.astype(int)
+    whole = own_model(chain(4), onsite_eri(4, 4).astype(int), 4)
     assert solve(whole, functional="tp").e_tot == pytest.approx(expected)
     bare = own_model(chain(4), None, 4)
     bare.get_jk = lambda mol, dm, *args, **kwargs: [np.diag(4 * np.diag(dm))] * 2
@@ -134,8 +133,9 @@ def extended_model():
 
 
 def test_any_interaction_works_with_muller():
-    mf = extended_model()
+    mf, whole = extended_model(), extended_model()
     calc = solve(mf)
+    assert solve(whole.set(_eri=mf._eri.astype(int))).e_tot == pytest.approx(calc.e_tot)
     eri = ao2mo.restore(1, ao2mo.full(mf._eri, calc.mo_coeff), 6)
     energy = np.vdot(chain(6), calc.make_rdm1()) + np.vdot(eri, calc.make_rdm2()) / 2
     assert calc.e_tot == pytest.approx(energy)

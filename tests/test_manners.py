@@ -114,6 +114,8 @@ def test_no_option_is_ignored_in_silence(capsys):
         solve(rhf(), algorithm="mono", init_potential="scf")
     with pytest.warns(UserWarning, match="trial has no effect"):
         solve(rhf(), algorithm="scaling", trial="ray")
+    with pytest.warns(UserWarning, match="finds the minimum"):
+        diva.DIVA(rhf(), algorithm="scaling").at_occupations([0.5] * 4)
     solve(rhf(), conv_tolerance=1e-3)
     assert "conv_tolerance" in capsys.readouterr().err
 
@@ -150,6 +152,7 @@ def test_results_pickle():
     calc = solve(rhf(), algorithm="mono")
     copy = pickle.loads(pickle.dumps(calc))
     assert copy.v_hxc == pytest.approx(calc.v_hxc)
+    assert copy.kernel() == pytest.approx(calc.e_tot)
     fitted = solve(molecule().RHF().density_fit())
     history, pks = pickle.loads(pickle.dumps((fitted.history, fitted.pks)))
     assert history[-1].e_tot == fitted.e_tot

@@ -9,6 +9,8 @@ from pyscf.pbc import gto as periodic
 from pyscf.tools import fcidump
 from support import WATER, assert_pks_holds, molecule, rhf, solve
 
+from pyscf_diva.hamiltonian import Hamiltonian
+
 
 def water(**keywords):
     return molecule(WATER, **keywords)
@@ -115,12 +117,16 @@ def test_a_custom_get_jk_is_obeyed(fitted):
     assert calc.e_lower_bound is None
 
 
-@pytest.mark.parametrize("name", ["reset", "fitted after the run", "x2c", "newton", "direct"])
+@pytest.mark.parametrize(
+    "name", ["reset", "fitted after the run", "x2c", "newton", "direct", "UKS"]
+)
 def test_mf_is_left_as_it_was(name):
     mf = (SAME_HAMILTONIAN | OTHER_HAMILTONIAN)[name]()
     if mf.mo_coeff is None:
         mf.run()
-    parts = [mf] + [getattr(mf, key) for key in ("with_df", "with_x2c") if hasattr(mf, key)]
+    parts = [mf] + [
+        getattr(mf, key) for key in ("with_df", "with_x2c", "grids") if hasattr(mf, key)
+    ]
     before, orbitals = [dict(vars(part)) for part in parts], mf.mo_coeff.copy()
     scanner = solve(mf).nuc_grad_method().as_scanner()
     scanner(mf.mol.atom_coords(unit="Angstrom") * 1.01)
@@ -172,6 +178,11 @@ def moved_in_place():
     return mf
 
 
+def moved_and_run_again(mf):
+    mf.run().mol.set_geom_("H 0 0 0; H 0 0 1.2")
+    return mf.run()
+
+
 def with_complex_orbitals():
     mf = molecule().RHF().run()
     return mf.set(mo_coeff=mf.mo_coeff * np.exp(0.3j))
@@ -199,6 +210,8 @@ def cell():
         (with_complex_orbitals, NotImplementedError, "complex"),
         (with_hidden_term, NotImplementedError, "rebuild"),
         (moved_in_place, ValueError, r"reset\(mol\)"),
+        (lambda: moved_and_run_again(molecule().RHF()), ValueError, "stale"),
+        (lambda: moved_and_run_again(molecule().RHF().density_fit()), ValueError, "stale"),
         (molecule, TypeError, r"mol.RHF\(\)"),
     ],
 )
@@ -214,3 +227,12 @@ def test_edited_integrals_give_no_bound_unless_they_are_positive():
     assert solve(mf).e_lower_bound is None
     mf._eri *= -1
     assert solve(mf.run()).e_lower_bound is not None
+
+
+@pytest.mark.parametrize("basis", ["6-31g", "aug-cc-pvtz"])
+def test_one_edited_integral_is_noticed(basis):
+    mf = molecule(basis=basis).RHF().run()
+    assert Hamiltonian(mf).repulsive
+    pair = (last := mf.mol.ao_loc[-2]) * (last + 3) // 2
+    mf._eri[pair * (pair + 3) // 2] -= 2
+    assert not Hamiltonian(mf).repulsive

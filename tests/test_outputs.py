@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 import pytest
-from pyscf import ao2mo, diva, mcscf, scf
+from pyscf import ao2mo, diva, mcscf, scf, symm
 from pyscf.tools import molden
 from support import WATER, hubbard, molecule, rhf, solve
 
@@ -97,3 +97,19 @@ def test_casscf_from_the_natural_orbitals(symmetry):
     mf = molecule("H 0 0 0; H 0 0 2", "cc-pvdz", symmetry=symmetry).RHF().run()
     from_natural = mcscf.CASSCF(mf, 2, 2).kernel(solve(mf).mo_coeff)[0]
     assert from_natural == pytest.approx(mcscf.CASSCF(mf, 2, 2).kernel()[0], abs=1e-7)
+
+
+@pytest.mark.parametrize("method", ["analyze", "dip_moment"])
+def test_results_of_a_geometry_that_has_gone(method):
+    calc = solve(molecule().RHF())
+    calc.mol.set_geom_("H 0 0 0; H 0 0 2")
+    with pytest.raises(ValueError, match="stale"):
+        getattr(calc, method)()
+
+
+def test_natural_orbitals_lie_in_one_irrep_each():
+    mol = molecule("N 0 0 0; N 0 0 1.1", "cc-pvdz", symmetry=True)
+    calc = solve(mol.RHF())
+    labels = symm.label_orb_symm(mol, mol.irrep_name, mol.symm_orb, calc.mo_coeff, check=True)
+    assert sorted(labels[4:6]) == ["E1ux", "E1uy"]
+    assert calc.make_rdm1() == pytest.approx(solve(rhf(mol.atom, "cc-pvdz")).make_rdm1(), abs=1e-5)

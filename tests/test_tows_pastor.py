@@ -15,7 +15,7 @@ chain = diva.lattice.chain
 seeds = st.integers(0, 2**31)
 
 
-def evaluate(h, gamma):
+def evaluator(h):
     problem = TowsPastor()._problem(Hamiltonian(hubbard(h, 4.0, 2).set(max_cycle=0)))
     return lambda matrix: problem.evaluate(Density.from_matrix(matrix[None]))
 
@@ -37,7 +37,7 @@ def test_the_dimer_is_exact(asymmetry, U):
 @given(seeds, st.integers(1, 5))
 def test_the_energy_is_the_formula(seed, nelec):
     gamma, h = random_gamma(seed, 6, nelec), chain(6)
-    assert evaluate(h, gamma)(gamma).energy == pytest.approx(plain_energy(gamma, h, 4.0))
+    assert evaluator(h)(gamma).energy == pytest.approx(plain_energy(gamma, h, 4.0))
 
 
 @given(seeds)
@@ -58,12 +58,12 @@ def test_the_gradient_on_each_branch(n, partner, g, holes):
     gamma = np.array([[n, g, 0.01], [g, partner, 0.02], [0.01, 0.02, 0.25]])
     gamma = np.eye(3) - gamma if holes else gamma
     assert (plain_double_occupation(gamma, 0)[1] > 1) == holes
-    energy = evaluate(chain(3), gamma)
+    energy = evaluator(chain(3))
     point = energy(gamma)
     gradient = point.density.from_natural(point.gradient)[0]
     for step in 1e-6 * np.random.default_rng(0).normal(size=(6, 3, 3)):
         step = step + step.T
-        change = energy(gamma + step).smooth_energy - energy(gamma - step).smooth_energy
+        change = energy(gamma + step).energy - energy(gamma - step).energy
         assert change / 2 == pytest.approx(2 * np.vdot(gradient, step), rel=1e-6)
 
 
@@ -75,7 +75,7 @@ def test_the_gradient_anywhere(seed, nelec):
 @given(seeds, st.integers(1, 5))
 def test_particle_hole_symmetry_of_the_functional(seed, nelec):
     gamma = random_gamma(seed, 6, nelec)
-    energy = evaluate(np.zeros((6, 6)), gamma)
+    energy = evaluator(np.zeros((6, 6)))
     assert energy(np.eye(6) - gamma).energy == pytest.approx(
         energy(gamma).energy + 4 * (6 - 2 * nelec)
     )
@@ -90,6 +90,12 @@ def test_particle_hole_symmetry_of_the_minimum(h, nelec):
     )
     assert holes.e_tot == pytest.approx(particles.e_tot + 20 * (len(h) - nelec), abs=1e-6)
     assert holes.mu == pytest.approx(20 - particles.mu, abs=1e-4)
+
+
+def test_the_papers_start_finds_its_way_round_a_decoupled_site():
+    mf = hubbard(chain(3), 20, 4)
+    paper = solve(mf, functional="tp", init_potential="scf")
+    assert paper.e_tot == pytest.approx(solve(mf, functional="tp").e_tot, abs=1e-7)
 
 
 def test_the_double_occupation_is_the_slope_by_u():

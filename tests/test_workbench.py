@@ -34,11 +34,11 @@ def test_v_hxc_is_the_slope_of_e_hxc(name):
     away, step = steps - room * steps.sum(-1, keepdims=True) / room.sum(-1, keepdims=True)
     here, up, down = (
         calc.at_occupations(calc.site_occ + 0.1 * away + move)
-        for move in (0, 1e-3 * step, -1e-3 * step)
+        for move in (0, 3e-4 * step, -3e-4 * step)
     )
     assert here.converged
     assert here.e_tot > calc.e_tot
-    assert (up.e_hxc - down.e_hxc) / 2e-3 == pytest.approx(np.vdot(here.v_hxc, step), abs=1e-4)
+    assert (up.e_hxc - down.e_hxc) / 6e-4 == pytest.approx(np.vdot(here.v_hxc, step), abs=1e-4)
 
 
 @pytest.mark.parametrize("n", [0.1, 0.7, 1.0, 1.5])
@@ -107,6 +107,17 @@ def test_two_determinants_solve_minimal_h2():
     assert diva.DIVA(mf, "hf").interpolate(dms[::-1]).weights == pytest.approx([0, 1], abs=1e-8)
 
 
+def test_equal_matrices():
+    best = diva.DIVA(rhf()).interpolate([rhf().make_rdm1()] * 2)
+    assert best.converged
+    assert best.e_tot == pytest.approx(rhf().e_tot)
+
+
+def test_the_potential_of_a_nearly_empty_site():
+    found = diva.DIVA(hubbard(chain(2), 4, 2), "hf").at_occupations([2 - 1e-4, 1e-4])
+    assert found.v_hxc == pytest.approx(2 * found.site_occ, abs=1e-4)
+
+
 def test_bad_matrices():
     calc, dm = diva.DIVA(rhf()), rhf().make_rdm1()
     with pytest.raises(ValueError, match="empty"):
@@ -120,7 +131,7 @@ def test_bad_matrices():
 
 def test_pictures():
     calc, axes = solve(rhf()), Figure().subplots(3)
-    assert diva.plot.occupations(calc, axes[0]) is axes[0]
+    assert diva.plot.occupations(calc, axes[0], ms=2) is axes[0]
     assert axes[0].lines[0].get_ydata() == pytest.approx(calc.mo_occ)
     assert diva.plot.potential(calc, ax=axes[1]).lines[0].get_ydata() == pytest.approx(calc.v_hxc)
     excess = diva.plot.convergence(calc, axes[2]).lines[0].get_ydata()

@@ -16,7 +16,7 @@ CYCLES = ({"linestyle": ":"}, {"linestyle": "--"}, {"linestyle": "-."})
 
 
 def distances(small):
-    return [1.0, 3.0] if small else [0.4, 0.5, 0.6, 0.74, 0.85, *np.arange(1.0, 4.1, 0.25)]
+    return [1.0] if small else [0.4, 0.5, 0.6, 0.74, 0.85, *np.arange(1.0, 4.1, 0.25)]
 
 
 @cache
@@ -46,7 +46,7 @@ def convergence(small):
         "the default": {},
     }.items():
         diva.plot.convergence(solve(kohn_sham(1.0), **options), ax, label=label, markersize=2.5)
-    ax.legend()
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 

@@ -37,18 +37,21 @@ def result(size, U, nelec, line):
 
 
 def energy(small):
-    figure, axes = panels(1, 3, 11, 3.8)
+    figure, axes = panels(2, 3, 11, 6.2, sharex=True)
     size, counts = sites(small), closed_shells(small)
-    for ax, U in zip(axes, REPULSIONS, strict=True):
+    for (top, bottom), U in zip(axes.T, REPULSIONS, strict=True):
+        exact = lattice.bethe_energy(counts / size, U)
         for line, (*_, style) in LINES.items():
             energies = [result(size, U, nelec, line)[0] for nelec in counts]
-            ax.plot(counts / size, energies, label=line, **style)
-        ax.plot(
-            counts / size, lattice.bethe_energy(counts / size, U), label="Bethe ansatz", **EXACT
-        )
-        ax.set(title=f"U = {U}", xlabel="filling n", ylim=(-1.35, 1.0))
-    axes[0].set_ylabel("energy per site")
-    axes[0].legend(loc="upper left")
+            top.plot(counts / size, energies, label=line, **style)
+            bottom.plot(counts / size, energies - exact, label=line, **style)
+        top.plot(counts / size, exact, label="Bethe ansatz", **EXACT)
+        top.set_title(f"U = {U}")
+        bottom.set(title=f"U = {U}, less the Bethe ansatz", xlabel="filling n")
+        bottom.grid(axis="y")
+    for ax in axes[:, 0]:
+        ax.set_ylabel("energy per site")
+    axes[0, 2].legend(loc="upper left")
     return figure
 
 
@@ -75,11 +78,11 @@ def _draw_potential(ax, small, U):
     jump = np.where(counts == size, np.nan, 0.0)
     for line in ("Töws–Pastor, scaling", "Töws–Pastor, minimum"):
         values = [result(size, U, nelec, line)[1] for nelec in counts]
-        ax.plot(fillings, values + jump, label=f"{line}, U = {U}", **LINES[line][2])
+        ax.plot(fillings, values + jump, label=line, **LINES[line][2])
     balda = lattice.balda_v_xc(fillings, U) + jump
-    ax.plot(fillings, balda, label=f"BALDA, U = {U}", color="C2", linestyle=":")
+    ax.plot(fillings, balda, label="BALDA", color="C2", linestyle=":")
     exact = lattice.bethe_v_xc(fillings, U) + jump
-    ax.plot(fillings, exact, label=f"Bethe ansatz, U = {U}", **EXACT)
+    ax.plot(fillings, exact, label="Bethe ansatz", **EXACT)
 
 
 def potential(small):

@@ -35,8 +35,10 @@ from pyscf_diva.objective import (
 _ISOLATED = 1e-18
 # The least √(n n' − g²) in a denominator. It keeps G finite at a determinant.
 _FLOOR = 1e-9
-# The difference in D over which the kink is rounded off at first.
+# The difference in D over which the kink is rounded off when a search begins.
 _KINK_WIDTH = 0.1
+# Without multipliers from a solver, only this share of that: the gradient is then exact.
+_SHARP = 1e-9
 
 
 def _branch(shares: Array, occupations: Array) -> tuple[Array, Array]:
@@ -95,7 +97,7 @@ class _Branches:
         excess = repulsion * (self.hole - self.particle)
         if multipliers is None:
             width = _KINK_WIDTH * repulsion + 1e-30
-            multipliers = Multipliers(np.full(len(excess), 0.5), width, (0.0, 1.0))
+            multipliers = Multipliers(np.full(len(excess), 0.5), width, (0.0, 1.0)).widened(_SHARP)
         share = multipliers.respond(excess)[0][:, None]
         slopes = (1 - share) * self.particle_slopes + share * self.hole_slopes
         energy = float(repulsion @ np.maximum(self.particle, self.hole))

@@ -8,7 +8,7 @@ we return the middle of the jump, which is 0.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,11 @@ def _lieb_wu(limit: float, U: float) -> tuple[float, float, float]:
     # The limit itself is a last node, of weight zero.
     k, weights = limit * np.append(nodes + 1, 2) / 2, limit * np.append(weights, 0) / 2
     sine, cosine = np.sin(k), np.cos(k)
-    kernel = (_kernel(sine[:, None] - sine, U) + _kernel(sine[:, None] + sine, U)) * weights
+    rows, columns = np.triu_indices(len(k))
+    kernel = np.empty((len(k), len(k)))
+    values = _kernel(sine[rows] - sine[columns], U) + _kernel(sine[rows] + sine[columns], U)
+    kernel[rows, columns] = kernel[columns, rows] = values
+    kernel *= weights
     identity, ones = np.eye(len(k)), np.ones(len(k))
     rho = np.linalg.solve(identity - cosine[:, None] * kernel, ones / (2 * np.pi))
     band, charge = np.linalg.solve(identity - kernel * cosine, np.c_[-2 * cosine, ones])[-1]
@@ -55,11 +59,12 @@ def _bethe(n: float, U: float) -> tuple[float, float]:
     if U < _WEAK:
         correlation = _bethe(n, _WEAK) - _mean_field(n, _WEAK) if U else 0.0
         return tuple(_mean_field(n, U) + (U / _WEAK) ** 2 * correlation)
-    filling, energy, mu = _lieb_wu(np.pi, U)
-    if n < min(filling, 1):
-        limit = optimize.brentq(lambda q: _lieb_wu(q, U)[0] - n, 0, np.pi, xtol=1e-13)
-        _, energy, mu = _lieb_wu(limit, U)
-    return energy, mu
+    solve = cache(partial(_lieb_wu, U=U))
+    # The limit lies between that of free electrons and that of an infinite U.
+    low, limit = 0.499 * np.pi * n, np.pi * n
+    if n < 1 and solve(limit)[0] > n:
+        limit = optimize.brentq(lambda q: solve(q)[0] - n, low, limit, xtol=1e-12)
+    return solve(limit)[1:]
 
 
 def _balda(n: float, U: float) -> tuple[float, float]:

@@ -36,7 +36,8 @@ class Hull:
             self.best, self.weights = point, weights
 
     def evaluate(self, weights: Array) -> Evaluation:
-        weights = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
+        weights = np.maximum(weights, 0) if weights.max() > 0 else self.weights
+        weights = weights / weights.sum()
         if np.array_equal(weights, self.weights):
             return self.best
         density = Density.from_matrix(np.tensordot(weights, self._matrices, axes=1))
@@ -103,7 +104,7 @@ class Hull:
 
         def energy(roots: Array) -> tuple[float, Array]:
             point = self.evaluate(roots**2)
-            return point.energy, 2 * roots * self.slopes(point) / (roots @ roots)
+            return point.energy, 2 * roots * self.slopes(point) / (roots @ roots + 1e-300)
 
         start = np.full(len(self.weights), len(self.weights) ** -0.5)
         options = {"maxiter": max_steps, "ftol": 0.0, "gtol": 1e-9, "maxcor": 50}

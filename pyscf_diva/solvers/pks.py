@@ -25,8 +25,9 @@ from pyscf_diva.solvers.stationarity import chemical_potential
 _LAST_WIDTH = 2e-7
 # A level with a smaller occupation than this is empty.
 _EMPTY = 1e-7
-# The error in the site occupations at which Newton's method stops.
-_TOLERANCE = 1e-9
+# The error in the site occupations at which Newton's method stops, and the one that
+# will do where it cannot get so far.
+_TOLERANCE, _ENOUGH = 1e-9, 2e-7
 _MAX_STEPS = 300
 # τ falls once the predicted occupations change by less than this share in a step. It
 # falls by that very share, within these limits.
@@ -157,15 +158,18 @@ def _last_width(levels: Array, scale: float) -> float:
 def _follow(dual: _Dual, scale: float) -> _Dual:
     """Follow the maximum from the τ of ``dual`` down to the last one."""
     expected, previous_error = dual.occupations, np.inf
+    margins = np.minimum(dual.task.target, 1 - dual.task.target)
+    # The fewer electrons or holes a site has, the less n tells of its v.
+    tolerances = np.where(margins < _EMPTY, _TOLERANCE, np.minimum(_TOLERANCE, 1e-6 * margins))
     for _ in range(_MAX_STEPS):
         last_width = _last_width(dual.levels, scale)
         narrow = dual.width < 1.5 * last_width
         if narrow:
-            error = abs(dual.residual).max()
-            # Rounding may stall the error. And v has no limit on a site that is exactly
-            # full or empty, and that h couples to others.
-            stuck = error > previous_error / 2 or np.ptp(dual.levels) > 10 * dual.task.spread
-            if error < (200 * _TOLERANCE if stuck else _TOLERANCE):
+            # v has no limit on a site that is exactly full or empty, if h couples it to others.
+            diverging = (margins < _EMPTY) & (np.ptp(dual.levels) > 10 * dual.task.spread)
+            error = (abs(dual.residual) / np.where(diverging, _ENOUGH, tolerances)).max()
+            stalled = error > 0.7 * previous_error and abs(dual.residual).max() < _ENOUGH
+            if error < 1 or stalled:
                 break
             previous_error = error
         if dual.width < last_width / 2:
@@ -232,7 +236,7 @@ class Inversion:
         error = abs(found.site_occupations - self.site_occupations).max()
         # The constant in the potential puts the highest occupied level at μ.
         shift = (self.mu - found.highest_occupied)[:, None]
-        converged = bool(error < 500 * _TOLERANCE)
+        converged = bool(error < 2.5 * _ENOUGH)
         return replace(
             found, potential=potential + shift, levels=levels + shift, converged=converged
         )

@@ -134,12 +134,13 @@ class ShellSearch:
     exact = False
 
     def __init__(self, problem: Problem, start: Evaluation) -> None:
-        assert problem.shells is not None
+        assert problem.shells is not None and problem.on_shells is not None
         self._problem, self._shells = problem, problem.shells
         angles = shell_angles(self._shells, start.density)
         if np.minimum(start.density.occupations, start.density.holes).sum() < 1:
             angles = chart.leave_corner(angles)
-        self._descent = _Descent(problem, angles, None)
+        kinks = problem.on_shells(Density(np.empty(0), angles)).multipliers
+        self._descent = _Descent(problem, angles, kinks and kinks.widened())
         self._explored = problem.convex
 
     def propose(self, current: Evaluation) -> Evaluation:

@@ -42,11 +42,11 @@ _INNER_STEPS = 200
 
 @dataclass(frozen=True)
 class Reports:
-    """Who hears of a cycle, of a free step, and of a step at fixed occupations."""
+    """Who hears of a cycle, of a free step, and of a step whose γ is not one to keep."""
 
     cycle: diva.Report
     free_step: diva.Report
-    fixed_step: diva.Report
+    other_step: diva.Report
 
 
 def _ground_state(problem: Problem, potential: Array) -> Ensemble:
@@ -69,7 +69,7 @@ class _Loop:
         self._settings = replace(settings, multi=settings.trial == "ray")
         self._inner = replace(self._settings, max_cycle=max(settings.max_cycle, _INNER_STEPS))
 
-    def _free(self, state: diva.Outcome) -> tuple[diva.Outcome, bool]:
+    def _free(self, state: diva.Outcome, start: Evaluation) -> tuple[diva.Outcome, bool]:
         """Steps with a free diagonal, and whether they were meant to reach the minimum."""
         settings, target = self._settings, _FREE_GAIN * state.gap
         final = not state.history or target < settings.conv_tol_gap
@@ -82,7 +82,13 @@ class _Loop:
             so_far = diva.Outcome(outcome.point, outcome.gap, history=state.history)
             self._reports.free_step(step, so_far)
 
-        return diva.minimise(self._problem, state.point, settings, report), final
+        found = diva.minimise(self._problem, state.point, settings, report)
+        if found.stop_reason == "jammed" and state.history:
+            # The paper's update has led into a corner. The first γ may know a way round it.
+            again = diva.minimise(self._problem, start, self._inner, self._reports.other_step)
+            if again.point.energy < found.point.energy:
+                return again, True
+        return found, final
 
     def _fixed(self, pks: Ensemble, guess: Evaluation) -> diva.Outcome:
         problem = self._problem
@@ -93,7 +99,7 @@ class _Loop:
         else:
             density = guess.density
         start = problem.evaluate(carried_to(problem, density, sites), guess.multipliers)
-        return diva.minimise(problem, start, self._inner, self._reports.fixed_step, sites)
+        return diva.minimise(problem, start, self._inner, self._reports.other_step, sites)
 
     def run(self, start: Evaluation, potential: Array | None) -> diva.Outcome:
         problem, settings = self._problem, self._settings
@@ -102,7 +108,7 @@ class _Loop:
             steps: list[Cycle] = []
             before, ended = state.point, None
             if potential is None:
-                found, final = self._free(state)
+                found, final = self._free(state, start)
                 steps += found.history
                 pks = Inversion.at(problem, found.point).solve()
                 # A free minimum is also the minimum at its own occupations.
