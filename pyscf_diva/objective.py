@@ -186,15 +186,17 @@ class Shells:
 class Problem:
     """Minimise ``evaluate`` over Ω with the traces ``nelec``.
 
-    ``model`` turns fields into a cheap objective, linear in them. ``on_shells`` is the
-    energy of the ``shells``. ``scale`` is a typical difference of orbital energies.
+    ``model`` gives a cheap objective that has the true gradient at a given point.
+    ``on_shells`` is the energy of the ``shells``. ``scale`` is a typical difference of
+    orbital energies. A step in γ below ``resolution`` is the last of its round.
     """
 
     evaluate: Objective
     hcore: Array
     nelec: Array
     scale: float
+    resolution: float = 1e-7
     convex: bool = False
-    model: Callable[[Array], Objective] | None = None
+    model: Callable[[Evaluation], Objective] | None = None
     shells: Shells | None = None
     on_shells: Objective | None = None

@@ -82,7 +82,9 @@ def test_small_changes_alone_are_not_convergence():
 
 
 def test_tight_tolerances_are_met():
-    assert solve(rhf(WATER), conv_tol=1e-12, conv_tol_dm=1e-8, conv_tol_gap=1e-8).gap < 1e-8
+    assert (
+        solve(rhf(WATER, "cc-pvdz"), conv_tol=1e-12, conv_tol_dm=1e-8, conv_tol_gap=1e-8).gap < 1e-8
+    )
 
 
 @pytest.mark.parametrize("name", ["Müller", "MBB", "MUELLER", "m_u_l_l_e_r"])

@@ -80,6 +80,18 @@ def test_a_full_spin_channel():
     assert_pks_holds(calc)
 
 
+def test_builds_stay_few_where_charge_can_slosh():
+    """Six molecules, between which an extrapolation of the fields alone makes slow headway."""
+    water = molecule(WATER)
+    places = [3.1 * np.array([x, y, 0]) for x in range(3) for y in range(2)]
+    atoms = [
+        (name, place + own)
+        for place in places
+        for name, own in zip("OHH", water.atom_coords("Angstrom"), strict=True)
+    ]
+    assert solve(molecule(atoms, "sto-3g").RHF()).jk_builds <= 16
+
+
 def test_builds_are_counted_truly():
     mf = molecule(WATER).RHF().run()
     calls = count_builds(mf)

@@ -22,8 +22,8 @@ MINIMUM = entry("H2O minimal")["e_tot"]
 
 
 def random_start(seed):
-    oao = solve(rhf(WATER, "sto-3g"), max_cycle=50).oao_coeff
-    return 2 * oao @ random_gamma(seed, 7, 5) @ oao
+    orbitals = rhf(WATER, "sto-3g").mo_coeff
+    return 2 * orbitals @ random_gamma(seed, 7, 5) @ orbitals.T
 
 
 @given(seeds, st.floats(0.5, 1.0), st.sampled_from([0, 2]))

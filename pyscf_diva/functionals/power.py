@@ -24,6 +24,7 @@ from pyscf_diva.density import (
     pair_sum,
 )
 from pyscf_diva.functionals.base import BuiltIn
+from pyscf_diva.functionals.response import KnownResponse
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem
 
@@ -67,10 +68,8 @@ class Power(BuiltIn):
         quotient = np.expm1(self.alpha * ratio) / np.expm1(ratio)
         return np.exp((self.alpha - 1) * larger) * quotient
 
-    def _frozen(
-        self, fields: Array, density: Density, multipliers: Multipliers | None = None
-    ) -> Evaluation:
-        """The model Σ_spin [tr(Fγ) − tr(K γ^α)], whose gradient is that of E."""
+    def _frozen(self, fields: Array, density: Density) -> Evaluation:
+        """Σ_spin [tr(Fγ) − tr(K γ^α)]. With γ's own fields, its gradient is that of E."""
         fock, exchange = density.to_natural(fields)
         energy = np.vdot(diagonal(fock), density.occupations)
         energy -= np.vdot(diagonal(exchange), self._pair_weights(density))
@@ -83,23 +82,44 @@ class Power(BuiltIn):
             cusp=(2 - 2 * self.alpha) * exchange,
         )
 
-    def _model(self, fields: Array) -> Objective:
-        return partial(self._frozen, fields)
+    def _sources(self, density: Density) -> tuple[Array, Array]:
+        """γ and P, of which the fields F and K are linear functions."""
+        return density.matrix, compose(density.orbitals, self._pair_weights(density))
 
     def _evaluate(
         self,
         hamiltonian: Hamiltonian,
         density: Density,
         multipliers: Multipliers | None = None,
+        responses: tuple[KnownResponse, KnownResponse] | None = None,
     ) -> Evaluation:
-        total = density.weight * density.matrix.sum(axis=0)
-        power = compose(density.orbitals, self._pair_weights(density))
-        coulomb, exchange = hamiltonian.get_jk(total, power)
-        point = self._frozen(np.array([hamiltonian.hcore + coulomb, exchange]), density)
-        # The model counts the interaction twice.
-        one_body = density.weight * np.vdot(hamiltonian.hcore, density.matrix)
+        gamma, power = self._sources(density)
+        coulomb, exchange = hamiltonian.get_jk(density.weight * gamma.sum(axis=0), power)
+        fields = np.array([hamiltonian.hcore + coulomb, exchange])
+        if responses:
+            responses[0].learn(gamma, fields[0])
+            responses[1].learn(power, fields[1])
+        point = self._frozen(fields, density)
+        # Frozen fields count the interaction twice.
+        one_body = density.weight * np.vdot(hamiltonian.hcore, gamma)
         energy = hamiltonian.energy_nuc + (point.energy + float(one_body)) / 2
         return replace(point, energy=energy)
+
+    def _model(
+        self, responses: tuple[KnownResponse, KnownResponse], centre: Evaluation
+    ) -> Objective:
+        """The energy, up to a constant, with F and K moving from ``centre`` as far as is known."""
+        fields = np.asarray(centre.fields)
+        old_gamma, old_power = self._sources(centre.density)
+
+        def model(density: Density, multipliers: Multipliers | None = None) -> Evaluation:
+            gamma, power = self._sources(density)
+            coulomb, exchange = responses[0](gamma - old_gamma), responses[1](power - old_power)
+            point = self._frozen(fields + np.array([coulomb, exchange]), density)
+            twice = np.vdot(coulomb, gamma + old_gamma) - np.vdot(exchange, power + old_power)
+            return replace(point, energy=point.energy - density.weight * float(twice) / 2)
+
+        return model
 
     def _evaluate_shells(
         self,
@@ -125,5 +145,8 @@ class Power(BuiltIn):
 
     def _problem(self, hamiltonian: Hamiltonian) -> Problem:
         problem = super()._problem(hamiltonian)
-        # On a lattice the energy is as cheap as its model.
-        return replace(problem, model=self._model if hamiltonian.onsite is None else None)
+        if hamiltonian.onsite is not None:  # the energy is as cheap as its model
+            return problem
+        responses = KnownResponse(), KnownResponse()
+        evaluate = partial(self._evaluate, hamiltonian, responses=responses)
+        return replace(problem, evaluate=evaluate, model=partial(self._model, responses))

@@ -117,6 +117,8 @@ def minimise(
 ) -> Outcome:
     """Run DIVA from ``start``. With ``sites``, every γ has that diagonal, as it must."""
     fixed = sites is not None
+    resolution = min(problem.resolution, settings.conv_tol_dm / 100, settings.conv_tol_gap / 1000)
+    problem = replace(problem, resolution=resolution)
 
     def plain_gap(point: Evaluation) -> float:
         return max(0.0, gap(lagrangian(point, fixed), problem.nelec))

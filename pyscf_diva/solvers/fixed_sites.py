@@ -105,14 +105,17 @@ class _OpenSites:
         return evaluate
 
     def problem(self, whole: Problem, sites: Array) -> Problem:
-        model = whole.model
+        def model(centre: Evaluation) -> Objective:
+            assert whole.model is not None
+            return self.objective(whole.model(replace(centre, density=self.embed(centre.density))))
+
         return Problem(
             evaluate=self.objective(whole.evaluate),
             hcore=whole.hcore[:, self._open][:, :, self._open],
             nelec=sites[:, self._open].sum(axis=-1).round(),
             scale=whole.scale,
             convex=whole.convex,
-            model=model and (lambda fields: self.objective(model(fields))),
+            model=whole.model and model,
         )
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyscf_diva.density import Array
-from pyscf_diva.objective import Evaluation
+from pyscf_diva.objective import Evaluation, Problem
 
 _MEMORY = 10
 _TRIES = 12
@@ -21,8 +21,6 @@ _TRIES = 12
 _MAX_ANGLE = 0.4
 # Relative rounding error of an energy. Below it, slopes decide in its place.
 _NOISE = 1e-14
-# A step that promises less than this, relative to the scale, is the last of its round.
-_NEGLIGIBLE = 1e-14
 
 
 @dataclass(frozen=True)
@@ -101,12 +99,11 @@ def minimise(
     precondition: Callable[[Array], Array],
     reduction: float,
     max_steps: int,
-    scale: float,
+    problem: Problem,
 ) -> tuple[Iterate, bool]:
     """Descend until the error has shrunk by ``reduction``, and say whether it has.
 
-    ``visit`` maps any position back to the surface, and evaluates it there. ``scale``
-    is the size of the terms in the value, which sets its rounding error.
+    ``visit`` maps any position back to the surface, and evaluates it there.
     """
     current, tangent = start, _Tangent(start, precondition)
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
@@ -121,7 +118,7 @@ def minimise(
             target = reduction**2 * -slope + 1e-26
         if -slope <= target:
             return current, True
-        found = _line_search(visit, current, direction, slope, scale)
+        found = _line_search(visit, current, direction, slope, problem.scale)
         if found is None:
             if not memory:
                 break
@@ -133,7 +130,7 @@ def minimise(
         curvature = float(np.vdot(step, change))
         if curvature > 1e-8 * np.linalg.norm(step) * np.linalg.norm(change):
             memory.append((step, change, curvature))
-        if -slope < _NEGLIGIBLE * scale:
+        if -slope < problem.resolution**2 * problem.scale:
             return found, True
         current, tangent = found, found_tangent
     return current, False

@@ -100,7 +100,7 @@ class Search:
         start = self._iterate(point, transpose(frame.rotation))
         precondition = Preconditioner(frame, self._penalties(point, frame, orbitals))
         found, done = lbfgs.minimise(
-            visit, start, precondition, reduction, max_steps, self._problem.scale
+            visit, start, precondition, reduction, max_steps, self._problem
         )
         point, self.density = found.point, found.point.density
         if point.kinks:

@@ -87,7 +87,9 @@ class _Descent:
         sine, cosine = chart.stiffness(angles, _forces(start), point.cusp, scale)
         hessian = chart.angle_hessian(angles, sine, cosine, point.curvature, scale)
         precondition = _preconditioner(self._variable / (self._counts * hessian), point)
-        found, done = lbfgs.minimise(self._visit, start, precondition, _REDUCTION, _STEPS, scale)
+        found, done = lbfgs.minimise(
+            self._visit, start, precondition, _REDUCTION, _STEPS, self._problem
+        )
         self.angles, kinks = found.position, found.point.kinks
         if kinks:
             self.kinks = self._annealing.update(kinks.multipliers, kinks.excess, done)

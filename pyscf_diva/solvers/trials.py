@@ -2,23 +2,14 @@
 
 from __future__ import annotations
 
-from collections import deque
 from typing import Protocol
 
-import numpy as np
-
-from pyscf_diva.density import Array, is_variable, restore_diagonal
+from pyscf_diva.density import Array, restore_diagonal
 from pyscf_diva.objective import Evaluation, Problem
-from pyscf_diva.solvers import angles as chart
 from pyscf_diva.solvers.ray import Ray
 from pyscf_diva.solvers.search import Search
 from pyscf_diva.solvers.shells import ShellSearch, keeps_symmetry
-from pyscf_diva.solvers.stationarity import chemical_potential, lagrangian
 
-# How many pairs of fields Pulay's extrapolation remembers.
-_PULAY_SPACE = 8
-# After so many full steps in a row were turned down, the extrapolation starts afresh.
-_FAILURES = 3
 # One cycle gains a factor of about ten, so the model need not be solved much better.
 _MODEL_REDUCTION = 0.04
 _MODEL_STEPS = 12
@@ -58,53 +49,17 @@ class _Minimum:
 
 
 class FrozenField(_Minimum):
-    """The minimum of the model whose fields are extrapolated from earlier cycles."""
-
-    def __init__(self, problem: Problem, start: Evaluation, sites: Array | None) -> None:
-        super().__init__(problem, start, sites)
-        self._history: deque[tuple[Array, Array]] = deque(maxlen=_PULAY_SPACE)
-        self._last = start
-        self._failures = 0
+    """The minimum of the functional's model, which needs no integrals."""
 
     def propose(self, current: Evaluation) -> Evaluation:
-        assert self._problem.model is not None and current.fields is not None
-        # A full step that was not taken still tells Pulay something, but not for ever.
-        self._failures = 0 if current is self._last else self._failures + 1
-        if self._failures >= _FAILURES:
-            self._history.clear()
-            self._search.density = current.density
-        fields = self._extrapolated() if self._history else current.fields
-        model = self._problem.model(fields)
+        assert self._problem.model is not None
+        model = self._problem.model(current)
         for _ in range(1 if self._sites is None else _SITE_ROUNDS):
             for _ in range(_MODEL_ROUNDS):
                 point, done = self._search.round(model, _MODEL_REDUCTION, _MODEL_STEPS)
                 if done:
                     break
-        self._last = self._evaluate(point)
-        assert self._last.fields is not None
-        self._history.append((self._last.fields, self._error(self._last)))
-        return self._last
-
-    def _error(self, point: Evaluation) -> Array:
-        """The gradient with respect to X, within the constraints."""
-        nelec = self._problem.nelec
-        point = lagrangian(point, self._sites is not None)
-        density = point.density
-        size = density.angles.shape[-1]
-        mu = chemical_potential(point, nelec)[:, None, None]
-        force = point.gradient - mu * np.eye(size)
-        error = chart.slopes(density.angles) * force
-        return density.from_natural(error * is_variable(nelec, size)[:, None, None])
-
-    def _extrapolated(self) -> Array:
-        """The affine combination of the fields whose error is smallest."""
-        errors = np.array([error.ravel() for _, error in self._history])
-        overlap = errors @ errors.T
-        scale = 1 / np.sqrt(overlap.diagonal() + 1e-300)
-        scaled = overlap * scale[:, None] * scale + 1e-12 * np.eye(len(scale))
-        weights = scale * np.linalg.solve(scaled, scale / scale.max())
-        weights /= weights.sum()
-        return np.tensordot(weights, [fields for fields, _ in self._history], axes=1)
+        return self._evaluate(point)
 
 
 class Direct(_Minimum):
