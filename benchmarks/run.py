@@ -64,11 +64,11 @@ def ratios(group, baseline):
 
 
 def threads():
-    header("system", "one thread / s", f"{os.cpu_count()} threads / s", "speed-up")
+    header("system", "one thread / s", f"{os.cpu_count()} threads / s", "speed-up", "that of RHF")
     for name in cases.MOLECULES:
-        if name != "benzene/cc-pVDZ, direct":
-            one, many = measure(name)["seconds"], measure(name, False)["seconds"]
-            row(name, f"{one:.3g}", f"{many:.3g}", f"{one / many:.2f}")
+        one, many = measure(name), measure(name, False)
+        gains = (f"{one[key] / many[key]:.2f}" for key in ("seconds", "baseline"))
+        row(name, f"{one['seconds']:.3g}", f"{many['seconds']:.3g}", *gains)
 
 
 def memory():

@@ -11,6 +11,7 @@ from pyscf.lib import logger
 
 from pyscf_diva.basis import checked_orbitals
 from pyscf_diva.density import Array
+from pyscf_diva.mean_field import is_model
 from pyscf_diva.records import Analysis
 from pyscf_diva.results import Results
 
@@ -49,7 +50,7 @@ def make_rdm2(results: Results, max_memory: float) -> Array | tuple[Array, Array
 
 def of_molecule(calc: DIVA, name: str, mol: Any, dm: Any, *args: Any, **kwargs: Any) -> Any:
     """Call the function of that name in PySCF's SCF module, on our density."""
-    if calc.mol.natm == 0:
+    if is_model(calc._scf):
         raise NotImplementedError(f"{name} needs atoms, and a model has none. Use site_occ.")
     if dm is None:
         dm = calc.make_rdm1()
@@ -85,7 +86,7 @@ def analyze(calc: DIVA, log: logger.Logger) -> Analysis:
     ):
         log.note("%-28s = %20.12f", label, energy)
     log.note("Natural occupations\n%s", _listing(results.mo_occ))
-    if mol.natm == 0:
+    if is_model(calc._scf):
         log.note("Site occupations\n%s", _listing(results.site_occ))
         if results.double_occupation is not None:
             log.note("Double occupations\n%s", _listing(results.double_occupation))

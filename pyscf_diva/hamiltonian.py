@@ -24,6 +24,7 @@ from pyscf_diva.mean_field import (
     detached,
     fingerprint,
     is_customised,
+    is_model,
     real_symmetric,
     refuse_unsupported,
     run,
@@ -45,7 +46,7 @@ class Hamiltonian:
     """
 
     def __init__(self, mf: MeanField, max_memory: float = np.inf, mo_coeff: Any = None) -> None:
-        """Read ``mf``. Unless other orbitals stand in for its own, it must have run, or is run."""
+        """Read ``mf``, and run it if it has no orbitals and no ``mo_coeff`` stands in."""
         refuse_unsupported(mf)
         self.nelec = np.array(spin_counts(mf), dtype=float)
         self._mf, self.mol = detached(mf), mf.mol
@@ -84,17 +85,16 @@ class Hamiltonian:
 
     def _find_onsite(self, overlap: Array) -> Array | None:
         mf, size = self._mf, len(overlap)
-        is_model = mf.mol.nbas == 0
-        lattice = is_model and abs(overlap - np.eye(size)).max() < 1e-14
+        lattice = is_model(mf) and abs(overlap - np.eye(size)).max() < 1e-14
         if is_customised(mf, "get_jk"):
             return integrals.onsite_from_probe(mf, size) if lattice else None
-        if is_model and not self._own_eri:
+        if mf.mol.nbas == 0 and not self._own_eri:
             raise ValueError(
                 "This model has no interaction: mf._eri is None. reset(), pickle and "
                 "deepcopy erase it. Set it again, or use diva.lattice.hubbard."
             )
-        repulsion = integrals.onsite_from_eri(mf._eri, size) if lattice else None
-        if self._own_eri and (is_model or mf._eri.ndim > 1):
+        repulsion = integrals.onsite_from_eri(mf._eri, size) if lattice and self._own_eri else None
+        if self._own_eri and (is_model(mf) or mf._eri.ndim > 1):
             integrals.refuse_asymmetric(mf._eri if repulsion is None else repulsion, size)
         return repulsion
 
@@ -129,7 +129,7 @@ class Hamiltonian:
     @cached_property
     def irreps(self) -> Array | None:
         """The matrix that is k on the k-th irrep, for a molecule with symmetry."""
-        if not (self.mol.symmetry and self.mol.natm):
+        if is_model(self._mf) or not self.mol.symmetry:
             return None
         spaces = [self.basis.dual.T @ functions for functions in self.mol.symm_orb]
         if any(np.iscomplexobj(space) for space in spaces):

@@ -1,4 +1,4 @@
-"""What can be known of a mean field's interaction: is it on-site, and is it repulsive?"""
+"""What a mean field's two-electron integrals are: on-site, repulsive, fitted, edited or stale."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pyscf import ao2mo, df
 from pyscf.lib import logger
 
 from pyscf_diva.density import Array
-from pyscf_diva.mean_field import MeanField, is_customised
+from pyscf_diva.mean_field import MeanField, is_customised, is_model
 
 # The largest number of orbital pairs whose matrix is factorised to prove it positive.
 _PAIRS_TO_FACTORISE = 3000
@@ -75,7 +75,7 @@ def has_edited_eri(mf: MeanField) -> bool:
     mol, eri = mf.mol, mf._eri
     if eri is None:
         return False
-    if mol.nbas == 0 or np.ndim(eri) != 1:
+    if is_model(mf) or np.ndim(eri) != 1:
         return True
     if mol.nao <= _ORBITALS_TO_COMPARE:
         return not np.allclose(mol.intor("int2e", aosym="s8"), eri, rtol=0, atol=1e-10)
@@ -105,7 +105,7 @@ def refuse_stale_integrals(mf: MeanField) -> None:
     if is_fitted(mf) and mf.with_df.auxmol is not None:
         fitted, own = mf.with_df.auxmol.atom_coords(), mol.atom_coords()
         stale = fitted.shape == own.shape and not np.allclose(fitted, own, rtol=0, atol=1e-9)
-    elif mol.nbas and np.ndim(mf._eri) == 1:
+    elif not is_model(mf) and np.ndim(mf._eri) == 1:
         stale = _two_centres_differ(mf) and not _one_centre_differs(mf)
         cure = " If you edited _eri on purpose, store it as ao2mo.restore(4, eri, n)."
     if stale:
@@ -179,7 +179,7 @@ def refuse_custom_hamiltonian(mf: MeanField, what: str, methods: tuple[str, ...]
     # A function that was set on the object knows one geometry. A method may follow.
     if "get_jk" in vars(mf) and "get_jk" not in custom:
         custom.append("get_jk")
-    if mf.mol.natm == 0 or custom or has_edited_eri(mf):
+    if is_model(mf) or custom or has_edited_eri(mf):
         raise NotImplementedError(
             f"{what} needs a molecule with PySCF's own integrals, but this mean field is "
             f"a model, or has a custom {' and '.join(custom) or '_eri'}. Build a new mean "

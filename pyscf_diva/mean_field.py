@@ -78,7 +78,14 @@ def run(mf: MeanField) -> MeanField:
 
 def is_customised(mf: MeanField, method: str) -> bool:
     """Whether a method comes from somewhere other than PySCF itself."""
-    return method in vars(mf) or not getattr(mf, method).__module__.startswith("pyscf.")
+    owner = next(cls for cls in type(mf).__mro__ if method in vars(cls))
+    origins = owner.__module__, str(vars(owner)[method].__module__)
+    return method in vars(mf) or not all(origin.startswith("pyscf.") for origin in origins)
+
+
+def is_model(mf: MeanField) -> bool:
+    """Whether the orbitals are something other than the molecule's AOs."""
+    return mf.mol.nbas == 0 or is_customised(mf, "get_ovlp")
 
 
 def real_symmetric(matrix: Any, name: str) -> Array:

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pyscf_diva.density import Array, Density, pair_sum
+from pyscf_diva.density import Array, Density, compose, pair_sum
 
 # Elements of the largest temporary array in SiteDerivatives.gram: it stays in cache.
 _BLOCK = 2**17
@@ -54,29 +54,35 @@ class SiteDerivatives:
     occupations: Array
 
     @cached_property
-    def _kernels(self) -> Array:
+    def _kernels(self) -> list[Array]:
         """The divided differences of η, η² and η³."""
         eta = self.occupations
-        kernels = [np.ones((len(eta), len(eta)))]
+        kernels = [np.broadcast_to(1.0, (len(eta), len(eta)))]
         if self.coefficients.shape[1] > 1:
-            kernels += [pair_sum(eta), pair_sum(eta**2) + np.outer(eta, eta)]
-        return np.array(kernels)
+            kernels.append(pair_sum(eta))
+            kernels.append(kernels[1] * eta + eta[:, None] ** 2)
+        return kernels
 
     def change(self, step: Array) -> Array:
         """The change of each c_i for a small change of γ."""
-        moved = self.amplitudes @ (self._kernels * step)
-        return np.einsum("kip,ip,ik->i", moved, self.amplitudes, self.coefficients)
+        total = np.zeros(len(self.amplitudes))
+        for kernel, column in zip(self._kernels, self.coefficients.T, strict=True):
+            moved = self.amplitudes @ (kernel * step)
+            total += column * np.einsum("ip,ip->i", moved, self.amplitudes)
+        return total
 
     def gradient(self, factors: Array | float = 1.0) -> Array:
         """The gradient of Σ_i factors_i c_i."""
-        scaled = (self.coefficients.T * factors)[..., None] * self.amplitudes
-        return np.einsum("kpq,kpq->pq", self.amplitudes.T @ scaled, self._kernels)
+        total = np.zeros(self._kernels[0].shape)
+        for kernel, column in zip(self._kernels, self.coefficients.T, strict=True):
+            total += compose(self.amplitudes.T, column * factors) * kernel
+        return total
 
     def gram(self, metric: Array, negligible: float = 0.0) -> Array:
         """Σ_pq metric_pq (∂c_i/∂γ_pq)(∂c_j/∂γ_pq), for a metric without negatives."""
         rows, columns = np.nonzero(np.triu(metric > negligible))
         roots = np.sqrt(metric[rows, columns] * np.where(rows == columns, 1, 2))
-        kernels = (self._kernels[:, rows, columns] * roots).T
+        kernels = np.transpose([kernel[rows, columns] * roots for kernel in self._kernels])
         orbitals = np.ascontiguousarray(self.amplitudes.T)
         size = orbitals.shape[1]
         gram = np.zeros((size, size))

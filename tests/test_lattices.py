@@ -13,6 +13,7 @@ from support import (
     hubbard,
     lattice_matrix,
     lattice_of,
+    molecule,
     onsite_eri,
     own_model,
     plain_energy,
@@ -123,6 +124,15 @@ def test_integer_integrals_and_a_get_jk_for_one_matrix():
     bare = own_model(chain(4), None, 4)
     bare.get_jk = lambda mol, dm, *args, **kwargs: [np.diag(4 * np.diag(dm))] * 2
     assert solve(bare, functional="tp").e_tot == pytest.approx(expected)
+
+
+def test_a_model_on_top_of_a_real_molecule():
+    mf = own_model(chain(4), onsite_eri(4, 4), 4)
+    mf.mol = molecule([("H", (0, 0, site)) for site in range(4)], "sto-3g")
+    calc = solve(mf, functional="tp")
+    assert calc.e_tot - mf.energy_nuc() == pytest.approx(
+        solve(hubbard(chain(4), 4, 4), functional="tp").e_tot
+    )
 
 
 def extended_model():

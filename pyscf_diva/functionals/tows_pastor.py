@@ -36,24 +36,34 @@ _ISOLATED = 1e-18
 # The least √(n n' − g²) in a denominator. It keeps G finite at a determinant.
 _FLOOR = 1e-9
 # The difference in D over which the kink is rounded off when a search begins.
-_KINK_WIDTH = 0.1
+_KINK_WIDTH = 0.05
 # Without multipliers from a solver, only this share of that: the gradient is then exact.
 _SHARP = 1e-9
+# Row k holds the coefficients of η, η² and η³ in (1 − η)^(k+1).
+_BINOMIALS = np.array([[-1.0, 0, 0], [-2, 1, 0], [-3, 3, -1]])
 
 
 def _branch(shares: Array, occupations: Array) -> tuple[Array, Array]:
     """d of each site, and its derivatives by (γ)_ii, (γ²)_ii and (γ³)_ii.
 
-    ``shares[i, p]`` is the weight of site i in natural orbital p. g² and n n' − g² are
-    formed as sums of squares, since the plain formulas cancel near a determinant.
+    ``shares[i, p]`` is the weight of site i in natural orbital p. Each row of ``occupations``
+    gives a row of the results. g² and n n' − g² are formed as sums of squares, since the
+    plain formulas cancel near a determinant.
     """
-    n = shares @ occupations
-    spread = shares * (occupations - n[:, None]) ** 2
-    coupled = spread.sum(axis=1) > _ISOLATED
-    g2 = np.where(coupled, spread.sum(axis=1), 1.0)
-    partner = np.where(coupled, spread @ occupations / g2, n)  # n'
-    centre = n + g2 / np.where(coupled, n, 1.0)
-    root = np.sqrt(n / g2 * ((shares * (occupations - centre[:, None]) ** 2) @ occupations))
+
+    def spread_about(centre: Array) -> Array:
+        return shares * (occupations[:, None, :] - centre[..., None]) ** 2
+
+    def times_eta(spread: Array) -> Array:
+        return (spread @ occupations[..., None])[..., 0]
+
+    n = occupations @ shares.T
+    spread = spread_about(n)
+    g2 = spread.sum(axis=-1)
+    coupled = g2 > _ISOLATED
+    g2[~coupled] = 1.0
+    partner = np.where(coupled, times_eta(spread) / g2, n)  # n'
+    root = np.sqrt(n / g2 * times_eta(spread_about(n + g2 / np.where(coupled, n, 1.0))))
 
     strong = coupled & (g2 > np.minimum(n, partner) * abs(n - partner))
     # 1/(n + n' − 2 root), without its cancellation at small g².
@@ -69,7 +79,7 @@ def _branch(shares: Array, occupations: Array) -> tuple[Array, Array]:
     third = by_partner / g2
     second = by_g2 - third * (2 * n + partner)
     first = by_n - 2 * n * by_g2 + third * (n**2 + 2 * n * partner - 2 * g2)
-    return value, np.stack([first, second, third], axis=1)
+    return value, np.array([first, second, third]).transpose(1, 2, 0)
 
 
 @dataclass(frozen=True)
@@ -83,12 +93,11 @@ class _Branches:
 
     @classmethod
     def of(cls, shares: Array, density: Density) -> _Branches:
-        particle, particle_slopes = _branch(shares, density.occupations[0])
-        hole, slopes = _branch(shares, density.holes[0])
-        # Row k holds the coefficients of η, η² and η³ in (1 − η)^(k+1).
-        binomials = np.array([[-1, 0, 0], [-2, 1, 0], [-3, 3, -1]])
+        (particle, hole), slopes = _branch(
+            shares, np.concatenate([density.occupations, density.holes])
+        )
         hole += 2 * shares @ density.occupations[0] - 1
-        return cls(particle, hole, particle_slopes, slopes @ binomials + [2, 0, 0])
+        return cls(particle, hole, slopes[0], slopes[1] @ _BINOMIALS + [2, 0, 0])
 
     def blend(
         self, repulsion: Array, multipliers: Multipliers | None

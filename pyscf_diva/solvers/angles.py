@@ -56,7 +56,10 @@ def _sinc(values: Array) -> Array:
 def slopes(angles: Array) -> Array:
     """∂γ_pq/∂X_pq, the divided differences of sin²."""
     mixed = np.sin(angles)[..., :, None] * np.cos(angles)[..., None, :]
-    return (mixed + mixed.swapaxes(-1, -2)) * _sinc(pair_difference(angles))
+    other, steps = mixed.swapaxes(-1, -2), pair_difference(angles)
+    # sin(x_p − x_q)/(x_p − x_q), without a sine of each pair.
+    sinc = np.divide(mixed - other, steps, out=np.ones_like(steps), where=abs(steps) > 1e-5)
+    return (mixed + other) * sinc
 
 
 def stiffness(

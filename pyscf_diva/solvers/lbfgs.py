@@ -35,17 +35,30 @@ class Iterate:
 
 
 def _spin_dot(first: Array, second: Array) -> Array:
-    products = [np.vdot(*pair) for pair in zip(first, second, strict=True)]
-    return np.reshape(products, (-1,) + (1,) * (first.ndim - 1))
+    products = np.array([np.vdot(*pair) for pair in zip(first, second, strict=True)])
+    return products.reshape((-1,) + (1,) * (first.ndim - 1))
+
+
+def _is_close(first: Array, second: Array) -> bool:
+    difference = first - second
+    return bool((_spin_dot(difference, difference) <= 1e-4 * _spin_dot(first, first)).all())
 
 
 class _Tangent:
     """The gradient and the preconditioner within the surface, at one iterate."""
 
-    def __init__(self, iterate: Iterate, precondition: Callable[[Array], Array]) -> None:
+    def __init__(
+        self, iterate: Iterate, precondition: Callable[[Array], Array], near: _Tangent | None = None
+    ) -> None:
         self._precondition = precondition
         self._normal = iterate.normal
-        shift = precondition(iterate.normal)
+        # Any direction that leaves the surface serves to project, so an old one may do.
+        self._anchor: tuple[Array, Array]
+        if near and _is_close(near._anchor[0], iterate.normal):
+            self._anchor = near._anchor
+        else:
+            self._anchor = iterate.normal, precondition(iterate.normal)
+        shift = self._anchor[1]
         self._shift = shift / (_spin_dot(shift, iterate.normal) + 1e-28)
         mu = _spin_dot(self._shift, iterate.gradient)
         self.gradient = iterate.gradient - mu * iterate.normal
@@ -124,7 +137,7 @@ def minimise(
                 break
             memory.clear()
             continue
-        found_tangent = _Tangent(found, precondition)
+        found_tangent = _Tangent(found, precondition, tangent)
         step = found.position - current.position
         change = found_tangent.gradient - tangent.gradient
         curvature = float(np.vdot(step, change))

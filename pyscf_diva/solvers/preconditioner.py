@@ -111,7 +111,8 @@ class Preconditioner:
         for spin in sorted({penalty.spin for penalty in penalties}):
             derivatives, width = _joined([p for p in penalties if p.spin == spin])
             slopes = chart.slopes(frame.angles[spin])
-            gram = derivatives.gram(slopes**2 * self._inverse[spin])
+            metric = slopes**2 * self._inverse[spin]
+            gram = derivatives.gram(metric, negligible=1e-12 * metric.max())
             gram += np.diag(width + 1e-12 * gram.diagonal())
             self._stiff.append((spin, derivatives, slopes, scipy.linalg.cho_factor(gram)))
 

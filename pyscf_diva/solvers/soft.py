@@ -23,7 +23,7 @@ from pyscf_diva.density import (
     unstack,
 )
 from pyscf_diva.objective import Evaluation, Problem
-from pyscf_diva.records import Cycle
+from pyscf_diva.records import Cycle, StopReason
 from pyscf_diva.solvers import diva
 from pyscf_diva.solvers.fixed_sites import carried_to, updated_potential
 from pyscf_diva.solvers.pks import Ensemble, Inversion
@@ -63,91 +63,95 @@ def _ground_state(problem: Problem, potential: Array) -> Ensemble:
     return Inversion(problem.hcore, sites, potential, mu, problem.scale).solve()
 
 
+@dataclass(frozen=True)
+class _Found:
+    """What one cycle found. ``verdict`` is set if no further cycle can do better."""
+
+    pks: Ensemble
+    point: Evaluation
+    gap: float
+    steps: list[Cycle]
+    verdict: StopReason | None = None
+
+    def record(self, number: int, before: Evaluation) -> Cycle:
+        change = self.point.energy - before.energy, distance(before.density, self.point.density)
+        if self.verdict:
+            change = self.steps[-1].delta_e, self.steps[-1].delta_dm
+        return Cycle(
+            number,
+            self.point.energy,
+            *change,
+            self.gap,
+            site_occ=spin_summed(self.point.density.site_occupations),
+            v_hxc=unstack(self.pks.potential),
+            inner=tuple(self.steps),
+        )
+
+
 class _Loop:
-    def __init__(self, problem: Problem, settings: diva.Settings, reports: Reports) -> None:
-        self._problem, self._reports = problem, reports
+    def __init__(
+        self, problem: Problem, start: Evaluation, settings: diva.Settings, reports: Reports
+    ) -> None:
+        self._problem, self._start, self._reports = problem, start, reports
         self._settings = replace(settings, multi=settings.trial == "ray")
         self._inner = replace(self._settings, max_cycle=max(settings.max_cycle, _INNER_STEPS))
+        self._state = diva.Outcome(start)
 
-    def _free(self, state: diva.Outcome, start: Evaluation) -> tuple[diva.Outcome, bool]:
-        """Steps with a free diagonal, and whether they were meant to reach the minimum."""
-        settings, target = self._settings, _FREE_GAIN * state.gap
-        final = not state.history or target < settings.conv_tol_gap
-        if state.history:
-            settings = self._inner
-        if not final:
-            settings = replace(settings, conv_tol=np.inf, conv_tol_dm=np.inf, conv_tol_gap=target)
-
-        def report(step: Cycle, outcome: diva.Outcome) -> None:
-            so_far = diva.Outcome(outcome.point, outcome.gap, history=state.history)
-            self._reports.free_step(step, so_far)
-
-        found = diva.minimise(self._problem, state.point, settings, report)
-        if found.stop_reason == "jammed" and state.history:
-            # The paper's update has led into a corner. The first γ may know a way round it.
-            again = diva.minimise(self._problem, start, self._inner, self._reports.other_step)
-            if again.point.energy < found.point.energy:
-                return again, True
-        return found, final
-
-    def _fixed(self, pks: Ensemble, guess: Evaluation) -> diva.Outcome:
-        problem = self._problem
-        sites = pks.site_occupations
+    def _at_fixed_sites(self, pks: Ensemble, guess: Evaluation, steps: list[Cycle]) -> _Found:
+        """Minimise at the site occupations of the pKS system."""
+        problem, sites = self._problem, pks.site_occupations
         sites *= (problem.nelec / np.maximum(sites.sum(axis=-1), 1e-300))[:, None]
-        if self._settings.trial == "ray" or guess.density.idempotent:
+        density = guess.density
+        if self._settings.trial == "ray" or density.idempotent:
             density = Density(pks.orbitals, angles_of(pks.occupations))
-        else:
-            density = guess.density
         start = problem.evaluate(carried_to(problem, density, sites), guess.multipliers)
-        return diva.minimise(problem, start, self._inner, self._reports.other_step, sites)
+        found = diva.minimise(problem, start, self._inner, self._reports.other_step, sites)
+        gap = certified_gap(problem, found.point, self._settings.conv_tol_gap)
+        return _Found(pks, found.point, gap, steps + found.history)
 
-    def run(self, start: Evaluation, potential: Array | None) -> diva.Outcome:
-        problem, settings = self._problem, self._settings
-        state = diva.Outcome(start)
-        for number in range(1, settings.max_cycle + 1):
-            steps: list[Cycle] = []
-            before, ended = state.point, None
+    def _report_free_step(self, step: Cycle, outcome: diva.Outcome) -> None:
+        so_far = diva.Outcome(outcome.point, outcome.gap, history=self._state.history)
+        self._reports.free_step(step, so_far)
+
+    def _from_free_steps(self) -> _Found:
+        """A cycle whose potential comes from steps with a free diagonal."""
+        problem, state = self._problem, self._state
+        settings, target = self._inner if state.history else self._settings, _FREE_GAIN * state.gap
+        last = not state.history or target < settings.conv_tol_gap
+        if not last:
+            settings = replace(settings, conv_tol=np.inf, conv_tol_dm=np.inf, conv_tol_gap=target)
+        free = diva.minimise(problem, state.point, settings, self._report_free_step)
+        if free.stop_reason == "jammed" and state.history:
+            # The paper's update has led into a corner. The first γ may know a way round it.
+            again = diva.minimise(problem, self._start, self._inner, self._reports.other_step)
+            free, last = min(free, again, key=lambda outcome: outcome.point.energy), True
+        pks = Inversion.at(problem, free.point).solve()
+        if free.stop_reason == "converged" and not last:
+            return self._at_fixed_sites(pks, free.point, free.history)
+        # A free minimum is also the minimum at its own occupations.
+        verdict = free.stop_reason if pks.converged or free.stop_reason != "converged" else "jammed"
+        return _Found(pks, free.point, free.gap, free.history, verdict)
+
+    def run(self, potential: Array | None) -> diva.Outcome:
+        problem, state = self._problem, self._state
+        for number in range(1, self._settings.max_cycle + 1):
             if potential is None:
-                found, final = self._free(state, start)
-                steps += found.history
-                pks = Inversion.at(problem, found.point).solve()
-                # A free minimum is also the minimum at its own occupations.
-                if final or found.stop_reason != "converged":
-                    ended = found.stop_reason
-                if ended == "converged" and not pks.converged:
-                    ended = "jammed"
+                found = self._from_free_steps()
             else:
-                pks = _ground_state(problem, potential)
-            if ended is None:
-                found = self._fixed(pks, before if potential is not None else found.point)
-                steps += found.history
-                found.gap = certified_gap(problem, found.point, settings.conv_tol_gap)
-
-            point = found.point
-            change = point.energy - before.energy, distance(before.density, point.density)
-            cycle = Cycle(
-                number,
-                point.energy,
-                *((steps[-1].delta_e, steps[-1].delta_dm) if ended else change),
-                found.gap,
-                site_occ=spin_summed(point.density.site_occupations),
-                v_hxc=unstack(pks.potential),
-                inner=tuple(steps),
-            )
-            settled = settings.converged(cycle)
-            lower = number == 1 or point.energy < before.energy
-            trusted = lower and potential is not None and found.gap < _CONTRACTION * state.gap
-            potential = updated_potential(problem, point, pks) if trusted else None
-            if lower or ended or settled:
-                state.point, state.gap = point, found.gap
-                state.pks = pks if ended else None
-            if ended or settled:
-                state.stop_reason = ended or "converged"
-            elif number == settings.max_cycle:
-                state.stop_reason = "max_cycle"
+                found = self._at_fixed_sites(_ground_state(problem, potential), state.point, [])
+            cycle = found.record(number, state.point)
+            verdict = found.verdict or ("converged" if self._settings.converged(cycle) else None)
+            lower = number == 1 or found.point.energy < state.point.energy
+            helped = potential is not None and lower and found.gap < _CONTRACTION * state.gap
+            potential = updated_potential(problem, found.point, found.pks) if helped else None
+            if lower or verdict:
+                state.point, state.gap = found.point, found.gap
+                state.pks = found.pks if found.verdict else None
+            if verdict or number == self._settings.max_cycle:
+                state.stop_reason = verdict or "max_cycle"
             state.history.append(cycle)
             self._reports.cycle(cycle, state)
-            if state.stop_reason != "interrupted":
+            if verdict:
                 break
         return state
 
@@ -160,4 +164,4 @@ def minimise(
     reports: Reports,
 ) -> diva.Outcome:
     """Run SOFT-DIVA from a first potential, or without one from the minimum near γ."""
-    return _Loop(problem, settings, reports).run(start, potential)
+    return _Loop(problem, start, settings, reports).run(potential)
