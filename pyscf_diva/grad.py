@@ -82,8 +82,11 @@ class Gradients(rhf.GradientsBase):
         force = np.array([np.tensordot(hcore(atom), total) for atom in range(mol.natm)])
         force -= _by_atom(mol, integrals.get_ovlp(mol), (weighted + weighted.T) / 2)
         force += _by_atom(mol, integrals.get_j(mol, total), total)
+        # With only_dfj, older PySCF would differentiate a fitted K.
+        exact = getattr(integrals.base, "only_dfj", False)
         for matrix in basis.density_to_ao(power)[hamiltonian.nelec > 0]:
-            force -= weight * _by_atom(mol, integrals.get_k(mol, matrix), matrix)
+            derivative = rhf.get_jk(mol, matrix)[1] if exact else integrals.get_k(mol, matrix)
+            force -= weight * _by_atom(mol, derivative, matrix)
         return force
 
     def grad_nuc(self, mol: Any = None, atmlst: Any = None) -> Array:

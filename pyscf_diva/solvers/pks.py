@@ -147,7 +147,7 @@ class _Dual:
                 break
             # The function is nearly piecewise linear: go to where the two tangents meet.
             end = found.residual @ step
-            length *= np.clip((gain / length - end) / (slope - end + 1e-300), 1e-3, 0.9)
+            length *= np.clip((gain / length - end) / max(slope - end, 1e-100), 1e-3, 0.9)
         return found, length == 1
 
 
