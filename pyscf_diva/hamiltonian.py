@@ -9,6 +9,7 @@ import numpy as np
 import scipy.linalg
 from pyscf import scf
 from pyscf.lib import logger
+from scipy.spatial.distance import cdist
 
 from pyscf_diva import integrals, jk
 from pyscf_diva.basis import Basis
@@ -16,6 +17,7 @@ from pyscf_diva.density import (
     Array,
     Density,
     diagonal,
+    diagonal_matrix,
     shell_labels,
     unstack,
 )
@@ -34,6 +36,8 @@ from pyscf_diva.objective import Shells
 
 # Matrices that differ by less than this have the same J and K, to rounding.
 _SAME = 1e-13
+# The rough J is the share times 1/√(R² + size²), in bohr: soft enough to stay below the true J.
+_ATOM_SIZE, _ROUGH_SHARE = 4.0, 0.8
 # Square matrices that a lattice run holds at its peak: by shells, and in general.
 _MATRICES_HELD = {True: 25, False: 90}
 
@@ -175,6 +179,19 @@ class Hamiltonian:
             coulomb = self.basis.operator(np.asarray(coulomb))
             last = self._last = dm_j.copy(), dm_k.copy(), coulomb, exchange
         return last[2].copy(), last[3].copy()
+
+    @cached_property
+    def _site_repulsion(self) -> Array:
+        size = self.hcore.shape[-1]
+        if is_model(self._mf) or not (self.basis.has_sites and self.repulsive):
+            return np.zeros((size, size))
+        centres = self.mol.atom_coords()[[label[0] for label in self.mol.ao_labels(fmt=False)]]
+        return _ROUGH_SHARE / np.hypot(cdist(centres, centres), _ATOM_SIZE)
+
+    def rough_coulomb(self, matrices: Array) -> Array:
+        """J for each spin, as if the sites were soft charges on their atoms. No build."""
+        charges = 2 * diagonal(matrices).mean(axis=0)
+        return diagonal_matrix(np.tile(self._site_repulsion @ charges, (len(matrices), 1)))
 
     def one_body(self, density: Density) -> tuple[float, Array]:
         """E_nuc + tr(hγ), and h in the natural-orbital basis."""

@@ -89,7 +89,7 @@ def test_builds_stay_few_where_charge_can_slosh():
         for place in places
         for name, own in zip("OHH", water.atom_coords("Angstrom"), strict=True)
     ]
-    assert solve(molecule(atoms, "sto-3g").RHF()).jk_builds <= 16
+    assert solve(molecule(atoms, "sto-3g").RHF()).jk_builds <= 12
 
 
 def test_builds_are_counted_truly():

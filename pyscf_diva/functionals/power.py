@@ -147,6 +147,6 @@ class Power(BuiltIn):
         problem = super()._problem(hamiltonian)
         if hamiltonian.onsite is not None:  # the energy is as cheap as its model
             return problem
-        responses = KnownResponse(), KnownResponse()
+        responses = KnownResponse(hamiltonian.rough_coulomb), KnownResponse()
         evaluate = partial(self._evaluate, hamiltonian, responses=responses)
         return replace(problem, evaluate=evaluate, model=partial(self._model, responses))

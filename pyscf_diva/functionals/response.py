@@ -7,6 +7,7 @@ Within those directions a model can have the exact second-order term at no furth
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,9 +23,10 @@ _DEPENDENT = 1e-7
 
 
 class KnownResponse:
-    """The symmetric linear map of least rank that agrees with all builds so far."""
+    """A symmetric linear ``guess``, with the correction of least rank that fits all builds."""
 
-    def __init__(self) -> None:
+    def __init__(self, guess: Callable[[Array], Array] = np.zeros_like) -> None:
+        self._guess = guess
         self._last: tuple[Array, Array] | None = None
         self._answers: deque[Array] = deque(maxlen=_MEMORY)
         self._overlap: Array = np.zeros((0, 0))
@@ -32,6 +34,7 @@ class KnownResponse:
 
     def learn(self, source: Array, field: Array) -> None:
         """``field`` is the map of ``source``, plus any constant."""
+        field = field - self._guess(source)
         if self._last is None:
             self._last = source, field
             return
@@ -50,7 +53,7 @@ class KnownResponse:
         return np.array([np.vdot(answer, move) for answer in self._answers])
 
     def __call__(self, move: Array) -> Array:
-        total = np.zeros_like(move)
+        total = self._guess(move)
         for factor, answer in zip(self._inverse @ self._project(move), self._answers, strict=True):
             total += factor * answer
         return total
