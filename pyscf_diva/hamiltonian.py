@@ -205,11 +205,11 @@ class Hamiltonian:
         energies = density.occupations @ (self.shells.counts * self.shells.energies)
         return self.energy_nuc + density.weight * float(energies.sum())
 
-    @cached_property
+    @property
     def _scf_dm(self) -> Array:
         return real_symmetric(self._mf.make_rdm1(), "The density of the mean field")
 
-    @cached_property
+    @property
     def _scf_matrix(self) -> Array:
         return self.basis.density_from_ao(self._scf_dm, len(self.nelec))
 

@@ -136,7 +136,7 @@ class Evaluation:
     ``fields`` defines the frozen-field model, if the functional has one.
 
     The last two only guide the preconditioner. ``cusp`` is the part of −G that grows
-    like 1/√η as an orbital empties. ``curvature`` estimates ∂G_pq/∂γ_pq for the rest.
+    like 1/√η as an orbital empties. ``curvature`` estimates ∂G_pp/∂η_p for the rest.
     """
 
     density: Density

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from pyscf_diva.density import Array, Density, pair_sum
+from pyscf_diva.density import Array, Density
 from pyscf_diva.functionals.base import BuiltIn
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.objective import (
@@ -52,7 +52,10 @@ def _branch(shares: Array, occupations: Array) -> tuple[Array, Array]:
     """
 
     def spread_about(centre: Array) -> Array:
-        return shares * (occupations[:, None, :] - centre[..., None]) ** 2
+        spread = occupations[:, None, :] - centre[..., None]
+        spread *= spread
+        spread *= shares
+        return spread
 
     def times_eta(spread: Array) -> Array:
         return (spread @ occupations[..., None])[..., 0]
@@ -63,6 +66,7 @@ def _branch(shares: Array, occupations: Array) -> tuple[Array, Array]:
     coupled = g2 > _ISOLATED
     g2[~coupled] = 1.0
     partner = np.where(coupled, times_eta(spread) / g2, n)  # n'
+    del spread
     root = np.sqrt(n / g2 * times_eta(spread_about(n + g2 / np.where(coupled, n, 1.0))))
 
     strong = coupled & (g2 > np.minimum(n, partner) * abs(n - partner))
@@ -156,7 +160,7 @@ class TowsPastor(BuiltIn):
             one_body + energy,
             hcore + SiteDerivatives(orbitals, slopes, occupations).gradient(),
             kinks=Kinks(excess, multipliers, SiteDerivatives(orbitals, jump, occupations)),
-            curvature=pair_sum(abs(second + 3 * third * occupations))[None],
+            curvature=abs(2 * second + 6 * third * density.occupations),
         )
 
     def _evaluate_shells(

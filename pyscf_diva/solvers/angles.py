@@ -79,12 +79,12 @@ def stiffness(
 
 
 def pair_hessian(
-    angles: Array, sine: Array, cosine: Array, curvature: Array | float, scale: float
+    angles: Array, sine: Array, cosine: Array, curvature: Array, scale: float
 ) -> Array:
     """An estimate of ∂²E/∂X_pq² in the eigenbasis of X."""
     mean, spread = pair_sum(angles) / 2, _sinc(pair_difference(angles) / 2)
     hessian = np.cos(mean) ** 2 * pair_sum(sine) + np.sin(mean) ** 2 * pair_sum(cosine)
-    return spread**2 * hessian + slopes(angles) ** 2 * curvature + _FLAT * scale
+    return spread**2 * hessian + slopes(angles) ** 2 * pair_sum(curvature) / 2 + _FLAT * scale
 
 
 def angle_hessian(

@@ -78,9 +78,11 @@ class _OpenSites:
         orbitals[:, ~self._open, self._size :] = np.eye(self._closed.shape[-1])
         return Density(orbitals, np.concatenate([density.angles, self._closed], axis=-1))
 
-    def _block(self, matrix: Array | float) -> Array | float:
-        size = self._size
-        return matrix[:, :size, :size] if isinstance(matrix, np.ndarray) else matrix
+    def _block(self, values: Array | float) -> Array | float:
+        """The part of a vector or matrix of each spin that belongs to the open orbitals."""
+        if not isinstance(values, np.ndarray):
+            return values
+        return values[(slice(None), *[slice(self._size)] * (values.ndim - 1))]
 
     def objective(self, whole: Objective) -> Objective:
         def evaluate(density: Density, multipliers: Multipliers | None = None) -> Evaluation:

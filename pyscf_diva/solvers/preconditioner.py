@@ -12,7 +12,6 @@ from pyscf_diva.density import (
     RIGHT_ANGLE,
     Array,
     compose,
-    diagonal,
     diagonal_matrix,
     is_variable,
 )
@@ -51,14 +50,14 @@ class Frame:
             np.einsum("spq,spq->sq", self.rotation, matrix @ self.rotation)
             for matrix in (force, cusp)
         )
-        self._curvature = np.broadcast_to(point.curvature, force.shape)
+        self._curvature = np.broadcast_to(point.curvature, angles.shape)
         self._variable = is_variable(problem.nelec, angles.shape[-1])[:, None]
         self._scale = problem.scale
         self._room = angles.shape[-1] - problem.nelec.astype(int)
 
     def lift(self) -> Array:
         """The change of X, in the natural-orbital basis, that frees pinned orbitals."""
-        curvature = diagonal(self._curvature) + chart.cusp_curvature(self.angles, self._cusp)
+        curvature = self._curvature + chart.cusp_curvature(self.angles, self._cusp)
         released = chart.release(self.angles, self._force, curvature, self._scale)
         return compose(self.rotation, (released - self.angles) * self._variable)
 
