@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. All of them take about half an hour."""
+"""Print the tables of docs/performance.md. All of them take about 40 minutes."""
 
 import argparse
 import json
