@@ -14,7 +14,8 @@ MOLECULES = json.loads((DATA / "molecules.json").read_text())
 LATTICES = json.loads((DATA / "lattices.json").read_text())
 H2 = "H 0 0 0; H 0 0 1.0"
 WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
-SLOW = {"benzene", "Cr2", "H2O diffuse", "H2O triple zeta", "H10 chain", "LiF stretched"}
+SLOW = {"benzene", "Cr2", "Zn", "H2O diffuse", "H2O triple zeta", "H10 chain", "LiF stretched"}
+SLOW |= {"H2 at 10 A", "long open chain"}
 
 
 def entry(name):

@@ -47,7 +47,7 @@ SAME_HAMILTONIAN = {
 }
 OTHER_HAMILTONIAN = {
     "fitted": lambda: water().RHF().density_fit(),
-    "fitted, on disk": lambda: water(max_memory=0).RHF().density_fit(),
+    "fitted, on disk": lambda: molecule(max_memory=0).RHF().density_fit(),
     "fitted J": lambda: water().RHF().density_fit(only_dfj=True),
     "fitted after the run": lambda: water().RHF().run().density_fit(),
     "x2c": lambda: water().RHF().x2c(),

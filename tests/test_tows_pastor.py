@@ -92,6 +92,7 @@ def test_particle_hole_symmetry_of_the_minimum(h, nelec):
     assert holes.mu == pytest.approx(20 - particles.mu, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_papers_start_finds_its_way_round_a_decoupled_site():
     mf = hubbard(chain(3), 20, 4)
     paper = solve(mf, functional="tp", init_potential="scf")
