@@ -169,6 +169,7 @@ def test_equivalent_sites_stay_so_at_a_degenerate_fermi_level(h, name, options):
 
 
 @pytest.mark.parametrize("nelec", [50, 150, 198])
+@pytest.mark.slow
 def test_mu_of_scaling_is_the_slope_of_its_energy(nelec):
     below, calc, above = (
         solve(ring(8, nelec + more), functional="tp", algorithm="scaling") for more in (-4, 0, 4)

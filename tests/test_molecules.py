@@ -43,6 +43,7 @@ def test_from_rhf(row):
 @pytest.mark.parametrize(
     "start", [lda, lambda mol: mol.RHF().run(max_cycle=1)], ids=["lda", "rough"]
 )
+@pytest.mark.slow
 def test_from_other_starts(row, start):
     assert solve(start(molecule_of(row))).e_tot == pytest.approx(row["e_tot"], abs=1e-7)
 

@@ -84,6 +84,7 @@ def test_particle_hole_symmetry_of_the_functional(seed, nelec):
 @pytest.mark.parametrize(
     ("h", "nelec"), [(chain(8), 6), (chain(30, True), 6), (chain(202, True), 182)]
 )
+@pytest.mark.slow
 def test_particle_hole_symmetry_of_the_minimum(h, nelec):
     particles, holes = (
         solve(hubbard(h, 20, count), functional="tp") for count in (nelec, 2 * len(h) - nelec)
