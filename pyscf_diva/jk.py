@@ -11,9 +11,8 @@ from functools import partial
 
 import numpy as np
 from pyscf import df
-from pyscf.scf import jk as direct
 
-from pyscf_diva import fitted
+from pyscf_diva import direct, fitted
 from pyscf_diva.density import Array, diagonal, diagonal_matrix
 from pyscf_diva.integrals import is_fitted
 from pyscf_diva.mean_field import MeanField, is_customised
@@ -40,28 +39,6 @@ def _custom(mf: MeanField, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
     return coulomb[0], exchange[1:]
 
 
-class _Direct:
-    """One pass over the integrals, for the change since the last build."""
-
-    def __init__(self, mf: MeanField) -> None:
-        self._mf = mf
-        self._screen = mf.init_direct_scf() if mf.direct_scf else None
-        self._last: tuple[Array, Array] | None = None
-
-    def __call__(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
-        matrices = np.concatenate([dm_j[None], dm_k])
-        if self._last is None or self._last[0].shape != matrices.shape:
-            self._last = np.zeros_like(matrices), np.zeros_like(matrices)
-        changes = matrices - self._last[0]
-        scripts = ["ijkl,ji->s2kl"] + ["ijkl,li->s2kj"] * len(dm_k)
-        built = direct.get_jk(
-            self._mf.mol, list(changes), scripts, "int2e", "s8", hermi=1, vhfopt=self._screen
-        )
-        fields = self._last[1] + np.array(built)
-        self._last = matrices, fields
-        return fields[0], fields[1:]
-
-
 def builder(mf: MeanField) -> Builder:
     if is_customised(mf, "get_jk"):
         return partial(_custom, mf)
@@ -74,4 +51,4 @@ def builder(mf: MeanField) -> Builder:
         return partial(_custom, mf)
     if mf._eri is not None or mf.mol.incore_anyway or mf._is_mem_enough():
         return partial(_separately, mf)
-    return _Direct(mf)
+    return direct.Incremental(mf)

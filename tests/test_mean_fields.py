@@ -83,6 +83,23 @@ def test_fitted_exchange_of_a_large_open_shell(threads):
     assert exchange == pytest.approx(mf.get_k(dm=matrices[1:]), abs=1e-9)
 
 
+@pytest.mark.parametrize("threads", [1, 2, 5])
+@pytest.mark.parametrize("screened", [True, False])
+@pytest.mark.parametrize("mol", [water(basis="6-31g*", cart=True), molecule("He", "sto-3g")])
+def test_direct_builds_are_the_same_on_any_number_of_threads(mol, screened, threads):
+    eri, generator = mol.intor("int2e"), np.random.default_rng(0)
+    with lib.with_omp_threads(threads):
+        build = diva.jk.builder(direct(mol.UHF().set(direct_scf=screened)))
+        for count in (3, 3, 2):
+            matrices = generator.normal(size=(count, mol.nao, mol.nao))
+            matrices += matrices.swapaxes(1, 2)
+            coulomb, exchange = build(matrices[0], matrices[1:])
+            assert coulomb == pytest.approx(np.einsum("ijkl,kl", eri, matrices[0]), abs=1e-10)
+            expected = np.einsum("ijkl,sjk->sil", eri, matrices[1:])
+            assert exchange == pytest.approx(expected, abs=1e-10)
+        assert lib.num_threads() == threads
+
+
 @pytest.mark.parametrize("kind", ["ROKS", "UKS", "UHF"])
 def test_open_shell_starts_agree(kind):
     mol = molecule("Li", spin=1)
