@@ -11,7 +11,7 @@ import cases
 import numpy as np
 
 from pyscf_diva import DIVA, chkfile, hamiltonian
-from pyscf_diva.solvers import pks, search, shells
+from pyscf_diva.solvers import pks, search, uniform
 
 spent = Counter()
 
@@ -58,7 +58,7 @@ def repeat(mean_field, functional):
 def main(name):
     account(hamiltonian.Hamiltonian, "get_jk", "jk")
     account(search.Search, "round", "model")
-    account(shells._Descent, "run", "model")
+    account(uniform._Descent, "run", "model")
     account(pks.Inversion, "solve", "pks")
     account(chkfile.Writer, "write", "chkfile")
     case, repeats, _ = cases.ALL[name]

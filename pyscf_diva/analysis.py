@@ -9,6 +9,7 @@ import numpy as np
 from pyscf import scf
 from pyscf.lib import logger
 
+from pyscf_diva import memory
 from pyscf_diva.basis import checked_orbitals
 from pyscf_diva.density import Array
 from pyscf_diva.mean_field import is_model
@@ -32,12 +33,12 @@ def make_rdm2(results: Results, max_memory: float) -> Array | tuple[Array, Array
     density = results.density()
     weights = results._functional._pair_weights(density)
     channels, size = weights.shape
-    need = (2 * channels - 1) * size**4 * 8e-6
-    if need > max_memory:
-        raise MemoryError(
-            f"The 2-RDM of {size} orbitals needs {need:.0f} MB, but max_memory is "
-            f"{max_memory:.0f} MB. Raise it, or work with mo_occ, which defines the 2-RDM."
-        )
+    memory.refuse_excess(
+        f"The 2-RDM of {size} orbitals",
+        (2 * channels - 1) * size**4,
+        max_memory,
+        "Raise it, or work with mo_occ, which defines the 2-RDM.",
+    )
     if channels == 1:
         return _pair_density(results.mo_occ, results.mo_occ, 2 * np.outer(weights, weights))
     up, down = results.mo_occ

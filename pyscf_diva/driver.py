@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from pyscf.lib import logger
 
-from pyscf_diva import chkfile, options, results
+from pyscf_diva import chkfile, options, results, start
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.records import Cycle
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 # At PySCF's default verbosity, a run reports after so many seconds of silence.
 _QUIET_SECONDS = 5.0
+# A free step is saved if the last save is this old. A write can cost more than a step.
+_UNSAVED_SECONDS = 1.0
 
 
 class _Listener:
@@ -29,15 +32,13 @@ class _Listener:
     def __init__(
         self,
         calc: DIVA,
-        hamiltonian: Hamiltonian,
+        writer: chkfile.Writer | None,
         collect: Callable[[diva.Outcome], results.Results],
     ) -> None:
-        self._calc, self._collect = calc, collect
+        self._calc, self._writer, self._collect = calc, writer, collect
         self._log = logger.new_logger(calc)
-        self._spoke = time.monotonic()
-        self._writer = None
-        if calc.chkfile:
-            self._writer = chkfile.Writer(calc.chkfile, hamiltonian.fingerprint, calc.mol)
+        self._spoke, self._saved = time.monotonic(), -math.inf
+        self._unsaved: diva.Outcome | None = None
 
     def _say(self, label: str, cycle: Cycle) -> None:
         overdue = time.monotonic() - self._spoke > _QUIET_SECONDS
@@ -48,21 +49,30 @@ class _Listener:
             *(label, cycle.cycle, cycle.e_tot, cycle.delta_e, cycle.delta_dm, cycle.gap),
         )
 
-    def _keep(self, outcome: diva.Outcome) -> None:
+    def _save(self, outcome: diva.Outcome) -> None:
+        self._unsaved = None
         collected = self._collect(outcome)
         self._calc._adopt(collected)
         if self._writer:
             self._writer.write(collected)
+        self._saved = time.monotonic()
+
+    def flush(self) -> None:
+        """Save the last free step of a run that an exception has cut short."""
+        if self._unsaved is not None:
+            self._save(self._unsaved)
 
     def cycle(self, cycle: Cycle, outcome: diva.Outcome) -> None:
         self._say("cycle=", cycle)
-        self._keep(outcome)
+        self._save(outcome)
         if self._calc.callback:
             self._calc.callback(cycle)
 
     def free_step(self, step: Cycle, outcome: diva.Outcome) -> None:
         self._say("  free step", step)
-        self._keep(outcome)
+        self._unsaved = outcome
+        if time.monotonic() - self._saved > _UNSAVED_SECONDS:
+            self._save(outcome)
 
     def other_step(self, step: Cycle, outcome: diva.Outcome) -> None:
         self._say("  inner step", step)
@@ -79,12 +89,10 @@ def run(
     log, basis = logger.new_logger(calc), hamiltonian.basis
     problem = functional._problem(hamiltonian)
     given = None if dm0 is None else basis.user_density(dm0, hamiltonian.nelec, "dm0")
-    listener = _Listener(
-        calc,
-        hamiltonian,
-        partial(results.collect, hamiltonian, functional, calc.algorithm, problem),
-    )
-    hamiltonian.review(log, trusted=calc._reviewed)
+    writer = None
+    if calc.chkfile:
+        writer = chkfile.Writer(calc.chkfile, hamiltonian.fingerprint, calc.mol)
+    reference = start.review(hamiltonian, log, trusted=calc._reviewed)
     potential = None
     if calc.algorithm == "soft":
         potential = options.first_potential(calc.init_potential, hamiltonian, dm0)
@@ -92,13 +100,18 @@ def run(
         log.warn("v_hxc is None: %s", options.NO_SITES)
     density = given or hamiltonian.scf_density
     functional._announce(hamiltonian, density, log.warn)
-    start = problem.evaluate(density)
+    first = problem.evaluate(density)
 
+    collect = partial(results.collect, hamiltonian, functional, calc.algorithm, problem, reference)
+    listener = _Listener(calc, writer, collect)
     if calc.algorithm == "scaling":
-        scaling.minimise(problem, start, settings, hamiltonian.fock, listener.cycle)
+        scaling.minimise(problem, first, settings, hamiltonian.fock, listener.cycle)
     elif calc.algorithm == "soft" and basis.has_sites:
         reports = soft.Reports(listener.cycle, listener.free_step, listener.other_step)
-        soft.minimise(problem, start, settings, potential, reports)
+        try:
+            soft.minimise(problem, first, settings, potential, reports)
+        finally:
+            listener.flush()
     else:
         multi = settings.multi or (calc.algorithm == "soft" and calc.trial == "ray")
-        diva.minimise(problem, start, replace(settings, multi=multi), listener.cycle)
+        diva.minimise(problem, first, replace(settings, multi=multi), listener.cycle)

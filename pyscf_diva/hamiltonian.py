@@ -2,25 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import scipy.linalg
-from pyscf import scf
-from pyscf.lib import logger
-from scipy.spatial.distance import cdist
 
-from pyscf_diva import integrals, jk
+from pyscf_diva import integrals, jk, memory
 from pyscf_diva.basis import Basis
-from pyscf_diva.density import (
-    Array,
-    Density,
-    diagonal,
-    diagonal_matrix,
-    shell_labels,
-    unstack,
-)
+from pyscf_diva.density import Array, Density, diagonal
 from pyscf_diva.mean_field import (
     MeanField,
     detached,
@@ -32,30 +23,27 @@ from pyscf_diva.mean_field import (
     run,
     spin_counts,
 )
-from pyscf_diva.objective import Shells
+from pyscf_diva.shells import Shells, looks_uniform
 
 # Matrices that differ by less than this have the same J and K, to rounding.
 _SAME = 1e-13
-# The rough J is the share times 1/√(R² + size²), in bohr: soft enough to stay below the true J.
-_ATOM_SIZE, _ROUGH_SHARE = 4.0, 0.8
-# Square matrices that a lattice run holds at its peak: by shells, and in general.
-_MATRICES_HELD = {True: 25, False: 90}
 
 
 class Hamiltonian:
     """h, J and K in an orthonormal basis.
 
     Functionals may use ``get_jk``, ``hcore``, ``onsite`` (U of each site, or None if
-    the interaction is not on-site), ``oao_coeff`` and ``mol``.
+    the interaction is not on-site), ``oao_coeff`` and ``mol``. The rest is private to
+    the package. ``mf`` is our own copy of the mean field.
     """
 
     def __init__(self, mf: MeanField, max_memory: float = np.inf, mo_coeff: Any = None) -> None:
         """Read ``mf``, and run it if it has no orbitals and no ``mo_coeff`` stands in."""
         refuse_unsupported(mf)
         self.nelec = np.array(spin_counts(mf), dtype=float)
-        self._mf, self.mol = detached(mf), mf.mol
-        hcore = real_symmetric(self._mf.get_hcore(), "mf.get_hcore()")
-        overlap = real_symmetric(self._mf.get_ovlp(), "mf.get_ovlp()")
+        self.mf, self.mol = detached(mf), mf.mol
+        hcore = real_symmetric(self.mf.get_hcore(), "mf.get_hcore()")
+        overlap = real_symmetric(self.mf.get_ovlp(), "mf.get_ovlp()")
         size = len(overlap)
         if hcore.shape not in ((size, size), (len(self.nelec), size, size)):
             raise ValueError(
@@ -67,28 +55,28 @@ class Hamiltonian:
                 f"The electron count {mf.mol.nelectron} does not fit into {size} orbitals."
             )
         self.fingerprint = fingerprint(hcore, overlap, mf)
-        eri = vars(self._mf).get("_eri")
+        eri = vars(self.mf).get("_eri")
         self._own_eri = eri is not None
         if self._own_eri:
-            self._mf._eri = integrals.checked_eri(eri, size)
+            self.mf._eri = integrals.checked_eri(eri, size)
         self.onsite = self._find_onsite(overlap)
-        if self.onsite is not None:
-            self._may_be_uniform = _looks_uniform(hcore, self.onsite)
-            self._refuse_if_too_large(size, max_memory)
+        self._may_be_uniform = self.onsite is not None and looks_uniform(hcore, self.onsite)
+        kind = "molecule" if self.onsite is None else "lattice"
+        kind = "uniform lattice" if self._may_be_uniform else kind
+        memory.refuse_large_run(kind, size, len(self.nelec), max_memory)
         if mo_coeff is None and mf.mo_coeff is None:
             # PySCF cannot run on integer integrals, so then our copy runs in its place.
-            self._mf = run(mf if vars(self._mf).get("_eri") is eri else self._mf)
-        self.basis = Basis.of(overlap, self._mf.mo_coeff if mo_coeff is None else mo_coeff)
-        integrals.refuse_stale_integrals(self._mf)
+            self.mf = run(mf if vars(self.mf).get("_eri") is eri else self.mf)
+        self.basis = Basis.of(overlap, self.mf.mo_coeff if mo_coeff is None else mo_coeff)
+        integrals.refuse_stale_integrals(self.mf)
         hcore = self.basis.operator(hcore)
         self.hcore = np.broadcast_to(hcore, (len(self.nelec), *hcore.shape[-2:]))
-        self.energy_nuc = float(self._mf.energy_nuc())
+        self.energy_nuc = float(self.mf.energy_nuc())
         self.builds = 0
-        self._known_energy: float | None = None
         self._last: tuple[Array, Array, Array, Array] | None = None
 
     def _find_onsite(self, overlap: Array) -> Array | None:
-        mf, size = self._mf, len(overlap)
+        mf, size = self.mf, len(overlap)
         lattice = is_model(mf) and abs(overlap - np.eye(size)).max() < 1e-14
         if is_customised(mf, "get_jk"):
             return integrals.onsite_from_probe(mf, size) if lattice else None
@@ -101,15 +89,6 @@ class Hamiltonian:
         if self._own_eri and (is_model(mf) or mf._eri.ndim > 1):
             integrals.refuse_asymmetric(mf._eri if repulsion is None else repulsion, size)
         return repulsion
-
-    def _refuse_if_too_large(self, size: int, max_memory: float) -> None:
-        held = _MATRICES_HELD[self._may_be_uniform]
-        need = held * len(self.nelec) * size**2 * 8e-6
-        if need > max(max_memory, 50):
-            raise MemoryError(
-                f"A lattice of {size} sites needs about {need:.0f} MB, but "
-                f"max_memory is {max_memory:.0f} MB. Raise it, or take fewer sites."
-            )
 
     @property
     def oao_coeff(self) -> Array:
@@ -128,12 +107,12 @@ class Hamiltonian:
     def repulsive(self) -> bool:
         if self.onsite is not None:
             return bool(self.onsite.min() >= 0)
-        return integrals.is_repulsive(self._mf, len(self.oao_coeff))
+        return integrals.is_repulsive(self.mf, len(self.oao_coeff))
 
     @cached_property
     def irreps(self) -> Array | None:
         """The matrix that is k on the k-th irrep, for a molecule with symmetry."""
-        if is_model(self._mf) or not self.mol.symmetry:
+        if is_model(self.mf) or not self.mol.symmetry:
             return None
         spaces = [self.basis.dual.T @ functions for functions in self.mol.symm_orb]
         if any(np.iscomplexobj(space) for space in spaces):
@@ -144,20 +123,13 @@ class Hamiltonian:
     @cached_property
     def shells(self) -> Shells | None:
         """The eigenvectors of h, if each of its shells lies evenly on all sites."""
-        if self.onsite is None or not self._may_be_uniform:
-            return None
-        levels, orbitals = np.linalg.eigh(self.hcore[0])
-        labels = shell_labels(levels)
-        starts = np.flatnonzero(np.diff(labels, prepend=-1))
-        if np.ptp(np.add.reduceat(orbitals**2, starts, axis=1), axis=0).max() > 1e-9:
-            return None
-        return Shells(np.bincount(labels, levels) / np.bincount(labels), labels, orbitals)
+        return Shells.of(self.hcore[0]) if self._may_be_uniform else None
 
     @cached_property
     def _build(self) -> jk.Builder:
         if self.onsite is not None:
             return partial(jk.onsite, self.onsite)
-        return jk.builder(self._mf)
+        return jk.builder(self.mf)
 
     def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
         """J of one symmetric matrix, and K of each in a stack, as PySCF defines them."""
@@ -181,17 +153,11 @@ class Hamiltonian:
         return last[2].copy(), last[3].copy()
 
     @cached_property
-    def _site_repulsion(self) -> Array:
-        size = self.hcore.shape[-1]
-        if is_model(self._mf) or not (self.basis.has_sites and self.repulsive):
-            return np.zeros((size, size))
-        centres = self.mol.atom_coords()[[label[0] for label in self.mol.ao_labels(fmt=False)]]
-        return _ROUGH_SHARE / np.hypot(cdist(centres, centres), _ATOM_SIZE)
-
-    def rough_coulomb(self, matrices: Array) -> Array:
-        """J for each spin, as if the sites were soft charges on their atoms. No build."""
-        charges = 2 * diagonal(matrices).mean(axis=0)
-        return diagonal_matrix(np.tile(self._site_repulsion @ charges, (len(matrices), 1)))
+    def rough_coulomb(self) -> Callable[[Array], Array]:
+        """A guess at J for each spin, which needs no build. Zero where there is none."""
+        if is_model(self.mf) or not (self.basis.has_sites and self.repulsive):
+            return np.zeros_like
+        return jk.rough_coulomb(self.mol)
 
     def one_body(self, density: Density) -> tuple[float, Array]:
         """E_nuc + tr(hγ), and h in the natural-orbital basis."""
@@ -206,35 +172,32 @@ class Hamiltonian:
         return self.energy_nuc + density.weight * float(energies.sum())
 
     @property
-    def _scf_dm(self) -> Array:
-        return real_symmetric(self._mf.make_rdm1(), "The density of the mean field")
+    def scf_dm(self) -> Array:
+        """The mean field's density matrix, as PySCF has it."""
+        return real_symmetric(self.mf.make_rdm1(), "The density of the mean field")
 
     @property
-    def _scf_matrix(self) -> Array:
-        return self.basis.density_from_ao(self._scf_dm, len(self.nelec))
+    def scf_matrix(self) -> Array:
+        """The same, for each spin and in our basis."""
+        return self.basis.density_from_ao(self.scf_dm, len(self.nelec))
 
     @cached_property
     def scf_density(self) -> Density:
         """γ⁽⁰⁾. Equivalent sites stay so, even where the SCF broke their symmetry."""
         if self.shells is None:
-            return Density.nearest(self._scf_matrix, self.nelec)
+            return Density.nearest(self.scf_matrix, self.nelec)
         levels = self.shells.energies[self.shells.labels]
         return Density.filled(self.shells.orbitals, levels, self.nelec)
 
     @cached_property
     def hartree_fock(self) -> tuple[float, Array]:
         """The Hartree–Fock energy and Fock matrices of the mean field's density."""
-        matrix, weight = self._scf_matrix, 2 / len(self.nelec)
+        matrix, weight = self.scf_matrix, 2 / len(self.nelec)
         if self.shells is None and _is_same(matrix, self.scf_density.matrix, 1e-10):
             matrix = self.scf_density.matrix  # so that the first evaluation is free
         coulomb, exchange = self.get_jk(weight * matrix.sum(axis=0), matrix)
         fock = self.hcore + coulomb - exchange
         return self.energy_nuc + weight * float(np.vdot(self.hcore + fock, matrix)) / 2, fock
-
-    @property
-    def scf_energy(self) -> float:
-        """The Hartree–Fock energy of the mean field's density."""
-        return self.hartree_fock[0] if self._known_energy is None else self._known_energy
 
     @cached_property
     def fock(self) -> Array:
@@ -247,67 +210,6 @@ class Hamiltonian:
         highest = np.maximum(self.nelec.astype(int) - 1, 0)
         fermi = np.linalg.eigvalsh(self.fock)[np.arange(len(highest)), highest]
         return self.fock - fermi[:, None, None] * np.eye(self.fock.shape[-1])
-
-    def scf_potential(self, dm0: Any) -> Array:
-        """The paper's first potential: the diagonal of the mean field's own."""
-        dm = self._scf_dm if dm0 is None else real_symmetric(dm0, "dm0")
-        potential = np.asarray(self._mf.get_veff(self.mol, dm))
-        self.builds += 1
-        sites = np.broadcast_to(diagonal(self.basis.operator(potential)), self.hcore.shape[:2])
-        if self.shells is not None:
-            sites = np.broadcast_to(sites.mean(axis=-1, keepdims=True), sites.shape)
-        return unstack(sites)
-
-    def review(self, log: logger.Logger, trusted: bool = False) -> None:
-        """Say what DIVA drops or approximates, and refuse what it cannot rebuild.
-
-        ``trusted`` spares the J/K build for a mean field that passed at another geometry.
-        """
-        mf = self._mf
-        if integrals.is_fitted(mf):
-            integrals.review_fitting(mf, log)
-        elif getattr(mf, "with_df", None):
-            log.warn(
-                "K from %s is not the exact derivative of an energy, so the gap may not "
-                "close. Use exact or density-fitted integrals.",
-                type(mf.with_df).__name__,
-            )
-        counts = np.trace(self._scf_matrix, axis1=1, axis2=2)
-        if abs(counts - self.nelec).max() > 1e-3:
-            log.warn("mf has %s electrons by spin, but DIVA keeps %s.", counts, self.nelec)
-        if isinstance(mf, scf.hf.KohnShamDFT):
-            log.info("Kohn-Sham is the start only: its XC, +U and dispersion are dropped.")
-            self._known_energy = self.hartree_fock[0]
-            return
-        dropped = sum(mf.scf_summary.get(term, 0.0) for term in ("dispersion", "gcp"))
-        if dropped:
-            log.info("The mean field's dispersion correction is dropped.")
-        if trusted:
-            self._known_energy = float(mf.e_tot - dropped)
-        energy = self.scf_energy + dropped
-        tolerance = 1e-7 * self.scale + 1e-10 * abs(energy)
-        if abs(energy - mf.e_tot) < tolerance:
-            return
-        self.builds += 1
-        own = float(mf.energy_tot(self._scf_dm))
-        if not abs(energy - own) < tolerance:
-            raise NotImplementedError(
-                f"The mean field's energy is {own:.9f}, but its get_hcore, get_jk and "
-                f"energy_nuc rebuild {energy:.9f}. DIVA would drop the rest. Put every "
-                "term into those three methods, not into get_veff or energy_tot."
-            )
-        log.warn(
-            "mf.e_tot is out of date: mf has changed since it ran. DIVA uses mf as it is "
-            "now, and starts from the old orbitals."
-        )
-
-
-def _looks_uniform(hcore: Array, repulsion: Array) -> bool:
-    """A quick test that equivalent sites must pass."""
-    if hcore.ndim == 3:
-        return False
-    by_site = repulsion, diagonal(hcore), (hcore**2).sum(axis=0)
-    return all(np.ptp(row) <= 1e-12 * abs(row).max() for row in by_site)
 
 
 def _is_same(first: Array, second: Array, tolerance: float = _SAME) -> bool:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, df
-from pyscf.lib import logger
 
 from pyscf_diva.density import Array
 from pyscf_diva.mean_field import MeanField, is_customised, is_model
@@ -17,8 +15,6 @@ from pyscf_diva.mean_field import MeanField, is_customised, is_model
 _PAIRS_TO_FACTORISE = 3000
 # Up to this many orbitals, a molecule's stored integrals are checked in full.
 _ORBITALS_TO_COMPARE = 40
-# The names of the auxiliary sets that were made for J alone, without their punctuation.
-_J_ONLY = re.compile("jfit|cfit|^weigend(etb)?$|^ahlrichs|^demon|^dgauss")
 
 
 def checked_eri(eri: Any, size: int) -> Array:
@@ -151,25 +147,6 @@ def refuse_asymmetric(eri: Array, size: int) -> None:
         raise ValueError(
             "mf._eri is not symmetric. Real orbitals have (pq|rs) = (qp|rs) = (rs|pq): "
             "set all eight copies of each integral."
-        )
-
-
-def review_fitting(mf: MeanField, log: logger.Logger) -> None:
-    """Name the auxiliary set, and warn if it was not made for exchange."""
-    if mf.only_dfj:
-        log.info("J is density-fitted, and K is exact.")
-        return
-    chosen = mf.with_df.auxbasis or getattr(mf.with_df.auxmol, "basis", None)
-    chosen = chosen or df.addons.make_auxbasis(mf.mol)
-    sets = chosen.values() if isinstance(chosen, dict) else [chosen]
-    names = sorted({name for name in sets if isinstance(name, str)})
-    log.info("J and K are density-fitted with %s.", ", ".join(names) or "a generated set")
-    if any(_J_ONLY.search(re.sub("[^a-z0-9]", "", name.lower())) for name in names):
-        log.warn(
-            "The auxiliary set %s is J-only: made for the Coulomb term, not for exchange. "
-            "Expect errors of 0.01 Eh. Use density_fit(auxbasis='cc-pvqz-jkfit'), or "
-            "only_dfj=True.",
-            ", ".join(names),
         )
 
 

@@ -1,16 +1,18 @@
 """J of one matrix and K of others, by the cheapest route that a mean field allows.
 
-All matrices are symmetric and in the AO basis. A mean field with its own ``get_jk`` is
-always asked through it.
+A ``Builder`` takes symmetric matrices in the AO basis. A mean field with its own
+``get_jk`` is always asked through it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from pyscf import df
+from scipy.spatial.distance import cdist
 
 from pyscf_diva import direct, fitted
 from pyscf_diva.density import Array, diagonal, diagonal_matrix
@@ -19,9 +21,24 @@ from pyscf_diva.mean_field import MeanField, is_customised
 
 Builder = Callable[[Array, Array], tuple[Array, Array]]
 
+# The rough J is the share times 1/√(R² + size²), in bohr: soft enough to stay below the true J.
+_ATOM_SIZE, _ROUGH_SHARE = 4.0, 0.8
+
 
 def onsite(repulsion: Array, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
     return np.diag(repulsion * dm_j.diagonal()), diagonal_matrix(repulsion * diagonal(dm_k))
+
+
+def rough_coulomb(mol: Any) -> Callable[[Array], Array]:
+    """J of γ for each spin, as if the Löwdin orbitals were soft charges on their atoms."""
+    centres = mol.atom_coords()[[label[0] for label in mol.ao_labels(fmt=False)]]
+    repulsion = _ROUGH_SHARE / np.hypot(cdist(centres, centres), _ATOM_SIZE)
+
+    def coulomb(gamma: Array) -> Array:
+        charges = 2 * diagonal(gamma).mean(axis=0)
+        return diagonal_matrix(np.tile(repulsion @ charges, (len(gamma), 1)))
+
+    return coulomb
 
 
 def _separately(mf: MeanField, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:

@@ -73,7 +73,7 @@ class DIVA(lib.StreamObject):
     jk_builds: int
 
     _keys = frozenset({"mol", *options.NAMES, *_RESULTS})
-    # Whether this kind of mean field has already passed ``Hamiltonian.review``.
+    # Whether this kind of mean field has already passed ``start.review``.
     _reviewed = False
 
     def __init__(

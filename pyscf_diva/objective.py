@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyscf_diva.density import Array, Density, compose, pair_sum
+from pyscf_diva.shells import Shells
 
 # Elements of the largest temporary array in SiteDerivatives.gram: it stays in cache.
 _BLOCK = 2**17
@@ -161,31 +162,6 @@ class Objective(Protocol):
     """An energy on Ω. The multipliers say how to round off its kinks, if it has any."""
 
     def __call__(self, density: Density, multipliers: Multipliers | None = None) -> Evaluation: ...
-
-
-@dataclass(frozen=True)
-class Shells:
-    """The eigenvectors of h on a lattice of equivalent sites, by degenerate shell.
-
-    There γ is a function of h. A ``Density`` of the shells has one angle for each and
-    no orbitals, and the gradient and its companions are vectors: their diagonals.
-    """
-
-    energies: Array
-    labels: NDArray[np.intp]
-    orbitals: Array
-
-    @cached_property
-    def counts(self) -> Array:
-        return np.bincount(self.labels).astype(float)
-
-    def average(self, values: Array) -> Array:
-        """From one value for each orbital to one for each shell."""
-        return np.array([np.bincount(self.labels, row) for row in values]) / self.counts
-
-    def expand(self, angles: Array) -> Density:
-        orbitals = np.broadcast_to(self.orbitals, (len(angles), *self.orbitals.shape))
-        return Density(orbitals, angles[:, self.labels])
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyscf_diva import start
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.solvers.diva import Settings
@@ -89,5 +90,5 @@ def first_potential(init_potential: Any, hamiltonian: Hamiltonian, dm0: Any) -> 
     if is_direct(init_potential):
         return None
     if isinstance(init_potential, str):
-        init_potential = hamiltonian.scf_potential(dm0)
+        init_potential = start.scf_potential(hamiltonian, dm0)
     return by_site(init_potential, hamiltonian, "init_potential", shared=True)

@@ -7,13 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyscf_diva.density import (
-    Array,
-    Density,
-    angles_of,
-    spin_summed,
-    unstack,
-)
+from pyscf_diva.density import Array, Density, angles_of, spin_summed, unstack
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.natural_orbitals import natural_orbitals
@@ -97,8 +91,10 @@ def collect(
     functional: Functional,
     algorithm: str,
     problem: Problem,
+    reference: float,
     outcome: Outcome,
 ) -> Results:
+    """``reference`` is the Hartree–Fock energy of the mean field's density."""
     point, basis = outcome.point, hamiltonian.basis
     orbitals, occupations, energies = natural_orbitals(point, hamiltonian.irreps)
     inversion = Inversion.at(problem, point)
@@ -106,7 +102,7 @@ def collect(
         inversion = replace(inversion, mu=outcome.mu)
     results = Results(
         e_tot=point.energy,
-        e_corr=point.energy - hamiltonian.scf_energy,
+        e_corr=point.energy - reference,
         converged=outcome.stop_reason == "converged",
         stop_reason=outcome.stop_reason,
         cycles=len(outcome.history),

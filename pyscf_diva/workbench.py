@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pyscf.lib import logger
 
-from pyscf_diva import functionals, options
+from pyscf_diva import functionals, options, start
 from pyscf_diva.basis import ROUNDING
 from pyscf_diva.density import (
     Array,
@@ -39,7 +39,7 @@ _STEPS_PER_CYCLE = 5
 def _set_up(calc: DIVA) -> tuple[Hamiltonian, Problem]:
     hamiltonian = calc._hamiltonian()
     problem = functionals.resolve(calc.functional)._problem(hamiltonian)
-    hamiltonian.review(logger.new_logger(calc))
+    start.review(hamiltonian, logger.new_logger(calc))
     return hamiltonian, problem
 
 

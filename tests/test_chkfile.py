@@ -1,6 +1,7 @@
 """What is stored, and what survives an interruption."""
 
 import dataclasses
+import os
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 from pyscf import diva, lib
 from support import DATA, H2, WATER, entry, hubbard, molecule, rhf, solve
 
+from pyscf_diva import driver
 from pyscf_diva.results import Results
 
 RESULTS = [field.name for field in dataclasses.fields(Results) if field.name[0] != "_"]
@@ -77,6 +79,26 @@ def test_an_interruption_keeps_the_last_cycle(path):
     assert loaded.e_tot == calc.e_tot
 
 
+def test_quick_free_steps_are_saved_when_they_are_interrupted(path, monkeypatch):
+    monkeypatch.setattr(driver, "_UNSAVED_SECONDS", 1e9)
+    mf = molecule(WATER).RHF().run()
+    steps, build, on_disk = solve(mf).history[0].inner, mf.get_jk, []
+
+    def get_jk(*args, **kwargs):
+        on_disk.append(lib.chkfile.load(path, "diva/e_tot") if os.path.exists(path) else None)
+        if on_disk.count(on_disk[-1]) == 4 and on_disk[-1] is not None:
+            raise KeyboardInterrupt
+        return build(*args, **kwargs)
+
+    mf.get_jk = get_jk
+    calc = diva.DIVA(mf)
+    with pytest.raises(KeyboardInterrupt):
+        calc.run(chkfile=path)
+    loaded = diva.DIVA(molecule(WATER).RHF()).update_from_chk(path)
+    assert (loaded.e_tot, loaded.stop_reason) == (calc.e_tot, "interrupted")
+    assert steps[-1].e_tot < loaded.e_tot < on_disk[-1] - 1e-4
+
+
 KILLED_WHILE_WRITING = f"""
 import os, signal, sys, h5py
 from pyscf import diva, gto
@@ -89,6 +111,7 @@ def dying(group, name, value):
         group.file.flush()
         os.kill(os.getpid(), signal.SIGKILL)
 h5py.Group.__setitem__ = dying
+diva.driver._UNSAVED_SECONDS = -1
 diva.DIVA(mf).run()
 """
 

@@ -296,7 +296,7 @@ def test_refusals(make, name, message):
 
 
 def test_what_cannot_fit_is_refused_with_its_size():
-    with pytest.raises(MemoryError, match=r"needs at least \d+ MB"):
+    with pytest.raises(MemoryError, match=r"needs about \d+ MB"):
         square(1000, 1000)
     mf = hubbard(chain(1000), 4, 800)
     with pytest.raises(MemoryError, match=r"needs about \d+ MB"):

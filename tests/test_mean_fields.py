@@ -153,6 +153,13 @@ def test_mf_is_left_as_it_was(name):
     assert np.array_equal(mf.mo_coeff, orbitals)
 
 
+def test_a_molecule_that_cannot_fit_is_refused_before_its_scf():
+    mf = molecule([("He", (0, 0, 3 * k)) for k in range(150)], "cc-pvdz").RHF()
+    with pytest.raises(MemoryError, match="750 orbitals needs about 540 MB"):
+        diva.DIVA(mf).run(max_memory=500)
+    assert mf.mo_coeff is None
+
+
 def test_auxiliary_sets_are_named_and_a_j_only_one_warns():
     text = log_of(molecule(basis="cc-pvdz").RHF().density_fit())
     assert "cc-pvdz-jkfit" in text

@@ -42,7 +42,7 @@ def test_mullers_2rdm_contracts_to_the_1rdm():
 
 
 def test_a_2rdm_that_cannot_be_had():
-    with pytest.raises(MemoryError, match="needs 3 MB"):
+    with pytest.raises(MemoryError, match="needs about 3 MB"):
         solve(rhf(WATER, "cc-pvdz"), max_memory=1).make_rdm2()
     with pytest.raises(NotImplementedError, match="no two-particle"):
         solve(hubbard(diva.lattice.chain(2), 4, 2), functional="tp").make_rdm2()

@@ -15,14 +15,7 @@ from numbers import Real
 
 import numpy as np
 
-from pyscf_diva.density import (
-    Array,
-    Density,
-    compose,
-    diagonal,
-    pair_difference,
-    pair_sum,
-)
+from pyscf_diva.density import Array, Density, compose, diagonal, pair_difference, pair_sum
 from pyscf_diva.functionals.base import BuiltIn
 from pyscf_diva.functionals.response import KnownResponse
 from pyscf_diva.hamiltonian import Hamiltonian

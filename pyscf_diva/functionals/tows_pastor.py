@@ -23,13 +23,7 @@ from numpy.polynomial.polynomial import polyval
 from pyscf_diva.density import Array, Density
 from pyscf_diva.functionals.base import BuiltIn
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.objective import (
-    Evaluation,
-    Kinks,
-    Multipliers,
-    Problem,
-    SiteDerivatives,
-)
+from pyscf_diva.objective import Evaluation, Kinks, Multipliers, Problem, SiteDerivatives
 
 # A site with a smaller g² has no partner, and D = max(0, 2n − 1).
 _ISOLATED = 1e-18

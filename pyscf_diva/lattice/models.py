@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto, lib, scf
 
+from pyscf_diva import memory
 from pyscf_diva.density import Array, Density, diagonal, diagonal_matrix, spin_summed
 from pyscf_diva.mean_field import MeanField, real_symmetric
 
@@ -17,13 +18,10 @@ _SMALL = 32
 _SCF_MATRICES = 12
 
 
-def _refuse_if_too_large(sites: int, matrices: int, max_memory: float) -> None:
-    need = matrices * sites**2 * 8e-6
-    if need > max_memory:
-        raise MemoryError(
-            f"A lattice of {sites} sites needs at least {need:.0f} MB, but max_memory is "
-            f"{max_memory:.0f} MB. Raise PYSCF_MAX_MEMORY, or take fewer sites."
-        )
+def _refuse_if_too_large(sites: int, matrices: int) -> None:
+    cure = "Raise PYSCF_MAX_MEMORY, or take fewer sites."
+    what = f"A lattice of {sites} sites"
+    memory.refuse_excess(what, matrices * int(sites) ** 2, lib.param.MAX_MEMORY, cure)
 
 
 def _check_length(length: object) -> None:
@@ -39,7 +37,7 @@ def chain(n: int, periodic: bool = False, t: float = 1) -> Array:
     _check_length(n)
     if not (isinstance(t, Real) and np.isfinite(t)):
         raise ValueError(f"t must be a finite real number, not {t!r}.")
-    _refuse_if_too_large(n, 2, lib.param.MAX_MEMORY)
+    _refuse_if_too_large(n, 2)
     bonds = np.eye(n, k=1)
     if periodic and n > 1:
         bonds[-1, 0] = 1
@@ -49,7 +47,7 @@ def chain(n: int, periodic: bool = False, t: float = 1) -> Array:
 def square(nx: int, ny: int, periodic: bool = False, t: float = 1) -> Array:
     """The hopping matrix of a rectangle. The site at (x, y) has the index x·ny + y."""
     along_x, along_y = chain(nx, periodic, t), chain(ny, periodic, t)
-    _refuse_if_too_large(nx * ny, 2, lib.param.MAX_MEMORY)
+    _refuse_if_too_large(nx * ny, 2)
     return np.kron(along_x, np.eye(ny)) + np.kron(np.eye(nx), along_y)
 
 
@@ -139,7 +137,7 @@ def hubbard(h: Any, U: Any, nelec: int | tuple[int, int]) -> MeanField:
     """
     if np.ndim(h) != 2:
         raise ValueError(f"h must be a square matrix, but has the shape {np.shape(h)}.")
-    _refuse_if_too_large(len(h), _SCF_MATRICES, lib.param.MAX_MEMORY)
+    _refuse_if_too_large(len(h), _SCF_MATRICES)
     hopping, repulsion = real_symmetric(h, "h"), np.asarray(U)
     sites = len(hopping)
     if repulsion.shape not in ((), (sites,)):

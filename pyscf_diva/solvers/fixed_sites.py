@@ -22,11 +22,7 @@ from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem
 from pyscf_diva.solvers import diva
 from pyscf_diva.solvers.angles import leave_corner
 from pyscf_diva.solvers.pks import Ensemble, Inversion
-from pyscf_diva.solvers.stationarity import (
-    chemical_potential,
-    site_potential,
-    without_potential,
-)
+from pyscf_diva.solvers.stationarity import chemical_potential, site_potential, without_potential
 
 # A scaling of the sites cannot move an orbital that is exactly full or empty.
 _INSIDE = (1e-4, RIGHT_ANGLE - 1e-3)

@@ -8,13 +8,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from pyscf_diva.density import (
-    RIGHT_ANGLE,
-    Array,
-    compose,
-    diagonal_matrix,
-    is_variable,
-)
+from pyscf_diva.density import RIGHT_ANGLE, Array, compose, diagonal_matrix, is_variable
 from pyscf_diva.objective import Evaluation, Problem, SiteDerivatives
 from pyscf_diva.solvers import angles as chart
 from pyscf_diva.solvers.stationarity import chemical_potential

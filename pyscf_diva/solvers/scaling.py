@@ -7,19 +7,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.optimize
 
-from pyscf_diva.density import (
-    Array,
-    Density,
-    angles_of,
-    diagonal_matrix,
-    distance,
-    shell_labels,
-)
+from pyscf_diva.density import Array, Density, angles_of, diagonal_matrix, distance, shell_labels
 from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.records import Cycle
 from pyscf_diva.solvers import diva
-from pyscf_diva.solvers.shells import shell_angles
 from pyscf_diva.solvers.stationarity import certified_gap
+from pyscf_diva.solvers.uniform import shell_angles
 
 
 def _best_scaling(problem: Problem, start: Density) -> tuple[Density, float, bool]:

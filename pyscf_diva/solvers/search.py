@@ -10,28 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyscf_diva.density import (
-    Array,
-    Density,
-    compose,
-    diagonal_matrix,
-    restore_trace,
-    transpose,
-)
-from pyscf_diva.objective import (
-    Evaluation,
-    Multipliers,
-    Objective,
-    Problem,
-    SiteDerivatives,
-)
+from pyscf_diva.density import Array, Density, compose, diagonal_matrix, restore_trace, transpose
+from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem, SiteDerivatives
 from pyscf_diva.solvers import angles as chart
 from pyscf_diva.solvers import lbfgs
 from pyscf_diva.solvers.preconditioner import Frame, Penalty, Preconditioner
-from pyscf_diva.solvers.stationarity import (
-    site_potential,
-    without_potential,
-)
+from pyscf_diva.solvers.stationarity import site_potential, without_potential
 
 # The first penalty on a wrong site occupation, in units of the energy scale.
 _SITE_PENALTY = 3.0

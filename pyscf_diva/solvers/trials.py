@@ -8,7 +8,7 @@ from pyscf_diva.density import Array, restore_diagonal
 from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.solvers.ray import Ray
 from pyscf_diva.solvers.search import Search
-from pyscf_diva.solvers.shells import ShellSearch, keeps_symmetry
+from pyscf_diva.solvers.uniform import ShellSearch, keeps_symmetry
 
 # One cycle gains a factor of about ten, so the model need not be solved much better.
 _MODEL_REDUCTION = 0.04

@@ -7,15 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyscf_diva.density import (
-    Array,
-    Density,
-    angles_of,
-    is_variable,
-    restore_trace,
-    transpose,
-)
-from pyscf_diva.objective import Evaluation, Multipliers, Problem, Shells
+from pyscf_diva.density import Array, Density, angles_of, is_variable, restore_trace, transpose
+from pyscf_diva.objective import Evaluation, Multipliers, Problem
+from pyscf_diva.shells import Shells
 from pyscf_diva.solvers import angles as chart
 from pyscf_diva.solvers import lbfgs
 from pyscf_diva.solvers.search import Annealing

@@ -1,0 +1,25 @@
+"""What cannot fit into ``max_memory`` is refused before any of it is allocated."""
+
+from __future__ import annotations
+
+# For each kind of run: the square matrices that it holds at its peak, for one spin, and the
+# MB that it may always take. A tiny max_memory is how one asks PySCF for a direct SCF.
+_RUNS = {"uniform lattice": (25, 50), "lattice": (90, 50), "molecule": (120, 500)}
+_MB_PER_FLOAT = 8e-6
+
+
+def refuse_excess(what: str, floats: int, max_memory: float, cure: str) -> None:
+    need = floats * _MB_PER_FLOAT
+    if need > max_memory:
+        raise MemoryError(
+            f"{what} needs about {need:.0f} MB, but max_memory is {max_memory:.0f} MB. {cure}"
+        )
+
+
+def refuse_large_run(kind: str, size: int, channels: int, max_memory: float) -> None:
+    matrices, allowance = _RUNS[kind]
+    floats = matrices * channels * size**2
+    if floats * _MB_PER_FLOAT > allowance:
+        unit = "orbitals" if kind == "molecule" else "sites"
+        cure = f"Raise it, or take fewer {unit}."
+        refuse_excess(f"A {kind} of {size} {unit}", floats, max_memory, cure)
