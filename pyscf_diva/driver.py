@@ -91,13 +91,15 @@ def run(
     given = None if dm0 is None else basis.user_density(dm0, hamiltonian.nelec, "dm0")
     writer = None
     if calc.chkfile:
-        writer = chkfile.Writer(calc.chkfile, hamiltonian.fingerprint, calc.mol)
+        writer = chkfile.Writer(calc.chkfile, hamiltonian.fingerprint, hamiltonian.mol)
     reference = start.review(hamiltonian, log, trusted=calc._reviewed)
     potential = None
     if calc.algorithm == "soft":
         potential = options.first_potential(calc.init_potential, hamiltonian, dm0)
     if not basis.has_sites:
         log.warn("v_hxc is None: %s", options.NO_SITES)
+    if calc.algorithm == "scaling" and given is None:
+        start.review_for_scaling(hamiltonian, log)
     density = given or hamiltonian.scf_density
     functional._announce(hamiltonian, density, log.warn)
     first = problem.evaluate(density)

@@ -95,6 +95,11 @@ class Gradients(rhf.GradientsBase):
     def kernel(self, atmlst: Any = None) -> Array:
         calc = self.base
         _refuse_unsupported(calc)
+        if self.mol is not calc.mol:
+            raise ValueError(
+                "This gradient and its calculation have different molecules. Call "
+                "calc.reset(mol).nuc_grad_method(), or use as_scanner()."
+            )
         if calc.e_tot is None:
             calc.kernel()
         if atmlst is not None:

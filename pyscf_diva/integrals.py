@@ -26,7 +26,8 @@ def checked_eri(eri: Any, size: int) -> Array:
     if eri.size not in (size**4, pairs**2, pairs * (pairs + 1) // 2):
         raise ValueError(
             f"mf._eri has {eri.size} elements, which does not fit {size} orbitals. "
-            "Give it in full, or packed by ao2mo.restore(4 or 8, eri, n)."
+            "Give it in full, or packed by ao2mo.restore(4 or 8, eri, n). If the basis has "
+            "changed since mf ran, call mf.reset(mol).run()."
         )
     return eri.astype(float, copy=False)
 

@@ -11,7 +11,7 @@ import numpy as np
 from pyscf import lib
 from pyscf.lib import logger
 
-from pyscf_diva import analysis, chkfile, driver, functionals, options, workbench
+from pyscf_diva import analysis, chkfile, driver, functionals, options, summary, workbench
 from pyscf_diva.density import Array, compose, unstack
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
@@ -28,11 +28,6 @@ from pyscf_diva.results import Results
 from pyscf_diva.threads import threads_for
 
 _RESULTS = [field.name for field in fields(Results) if field.name[0] != "_"]
-_CURES = {
-    "max_cycle": "Raise max_cycle, or go on with kernel(make_rdm1()).",
-    "jammed": 'The search cannot move on. trial="ray" does that once an occupation is 0 '
-    "or 1; otherwise the tolerances may be below the rounding error.",
-}
 
 
 class DIVA(lib.StreamObject):
@@ -72,7 +67,7 @@ class DIVA(lib.StreamObject):
     history: list[Cycle]
     jk_builds: int
 
-    _keys = frozenset({"mol", *options.NAMES, *_RESULTS})
+    _keys = frozenset({*options.NAMES, *_RESULTS})
     # Whether this kind of mean field has already passed ``start.review``.
     _reviewed = False
 
@@ -83,7 +78,7 @@ class DIVA(lib.StreamObject):
         algorithm: str | None = None,
     ) -> None:
         refuse_unsupported(mf)
-        self._scf, self.mol = mf, mf.mol
+        self._scf = mf
         self.verbose, self.stdout, self.max_memory = mf.verbose, mf.stdout, mf.max_memory
         self.chkfile = getattr(mf, "chkfile", None)
         if functional is not None:
@@ -95,7 +90,7 @@ class DIVA(lib.StreamObject):
         self._adopt(None)
 
     def _adopt(self, results: Results | None) -> None:
-        self._results = results
+        self._results, self._mol = results, self._scf.mol
         blank = {"converged": False, "cycles": 0, "jk_builds": 0, "history": []}
         self.__dict__.update(results.public() if results else dict.fromkeys(_RESULTS) | blank)
 
@@ -113,6 +108,16 @@ class DIVA(lib.StreamObject):
         if not results.belong_to(hamiltonian):
             raise ValueError("The results are stale: the mean field has changed. Call kernel().")
         return hamiltonian
+
+    @property
+    def mol(self) -> Any:
+        """The molecule of the results, and before there are any, that of the mean field."""
+        return self._mol if self._results else self._scf.mol
+
+    @mol.setter
+    def mol(self, mol: Any) -> None:
+        if mol is not self.mol:
+            raise AttributeError("mol comes from the mean field. Change it with calc.reset(mol).")
 
     @property
     def natural_orbitals(self) -> Array | None:
@@ -170,28 +175,18 @@ class DIVA(lib.StreamObject):
         settings, functional = options.settings(self), functionals.resolve(self.functional)
         options.warn_unused(self)
         self.dump_flags()
-        with threads_for(self.mol.nao):
+        with threads_for(self._scf.mol.nao):
             driver.run(self, self._hamiltonian(), functional, settings, dm0)
         logger.timer(self, "DIVA", *clock)
         self._finalize()
         return self._finished().e_tot
 
     def _finalize(self) -> None:
-        results = self._finished()
-        if not results.converged:
-            reason = results.stop_reason
-            logger.warn(self, "DIVA not converged (%s). %s", reason, _CURES[reason])
-        logger.note(
-            self,
-            "%s DIVA energy = %.15g  E_corr = %.10g  gap = %.2g",
-            "converged" if results.converged else "unconverged",
-            *(results.e_tot, results.e_corr, results.gap),
-        )
+        summary.log_result(self)
 
     def reset(self, mol: Any = None) -> DIVA:
         """Forget the results, and go over to a copy of the mean field for ``mol``."""
         if mol is not None:
-            self.mol = mol
             self._scf = detached(self._scf).reset(mol)
             self._scf.mo_coeff = self._scf.mo_occ = None
         self._adopt(None)
@@ -204,8 +199,13 @@ class DIVA(lib.StreamObject):
         if not path:
             raise ValueError("There is no chkfile. Pass its path.")
         results = chkfile.load(os.fspath(path), detached(self._scf), own)
-        if results._functional is not own:
-            logger.warn(self, "The chkfile holds results of another functional than %r.", own)
+        if (stored := results._functional) is not own:
+            name = "a custom one" if type(stored) is Functional else repr(stored)
+            logger.warn(
+                self,
+                "The chkfile holds results of another functional (%s), but kernel() would use %r.",
+                *(name, self.functional),
+            )
         if results._algorithm == "scaling" and self.algorithm != "scaling":
             logger.warn(self, 'The chkfile holds results of "scaling", not the minimum.')
         self._adopt(results)

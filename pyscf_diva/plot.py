@@ -9,14 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyscf_diva.method import DIVA
 from pyscf_diva.options import NO_SITES
+from pyscf_diva.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from pyscf_diva.method import DIVA
 
 __all__ = ["convergence", "occupations", "potential"]
+
+
+def _results(calc: DIVA) -> Results:
+    if not isinstance(calc, DIVA):
+        raise TypeError(f"diva.plot takes diva.DIVA(mf).run(), not a {type(calc).__name__}.")
+    return calc._finished()
 
 
 def _draw(ax: Axes | None, rows: Any, first: int, labels: tuple[str, str], style: Any) -> Axes:
@@ -41,19 +48,20 @@ def _draw(ax: Axes | None, rows: Any, first: int, labels: tuple[str, str], style
 
 def occupations(calc: DIVA, ax: Axes | None = None, **style: Any) -> Axes:
     """The natural occupations, in descending order."""
-    return _draw(ax, calc._finished().mo_occ, 0, ("natural orbital", "occupation"), style)
+    return _draw(ax, _results(calc).mo_occ, 0, ("natural orbital", "occupation"), style)
 
 
 def potential(calc: DIVA, ax: Axes | None = None, **style: Any) -> Axes:
     """V_Hxc by site."""
-    if calc._finished().site_occ is None:
+    if _results(calc).site_occ is None:
         raise ValueError(f"There is no potential to draw: {NO_SITES}")
-    return _draw(ax, calc.v_hxc, 0, ("site", r"$V_\mathrm{Hxc}$"), style)
+    # Rounded, or the axis of a uniform potential would span its rounding errors.
+    return _draw(ax, np.round(np.asarray(calc.v_hxc), 9), 0, ("site", r"$V_\mathrm{Hxc}$"), style)
 
 
 def convergence(calc: DIVA, ax: Axes | None = None, **style: Any) -> Axes:
     """The energy above the last one, step by step. SOFT-DIVA's inner steps count."""
-    results = calc._finished()
+    results = _results(calc)
     steps = [step for cycle in results.history for step in cycle.inner or [cycle]]
     excess = np.maximum([step.e_tot - results.e_tot for step in steps], 1e-12)
     ax = _draw(ax, excess, 1, ("step", r"$E - E_\mathrm{final}$"), style)

@@ -75,6 +75,8 @@ def review(hamiltonian: Hamiltonian, log: logger.Logger, trusted: bool = False) 
     counts = np.trace(hamiltonian.scf_matrix, axis1=1, axis2=2)
     if abs(counts - hamiltonian.nelec).max() > 1e-3:
         log.warn("mf has %s electrons by spin, but DIVA keeps %s.", counts, hamiltonian.nelec)
+    if getattr(mf, "irrep_nelec", None):
+        log.warn("irrep_nelec shapes the start only: DIVA moves electrons between irreps.")
     if isinstance(mf, scf.hf.KohnShamDFT):
         log.info("Kohn-Sham is the start only: its XC, +U and dispersion are dropped.")
         return hamiltonian.hartree_fock[0]
@@ -86,6 +88,15 @@ def review(hamiltonian: Hamiltonian, log: logger.Logger, trusted: bool = False) 
     energy = hamiltonian.hartree_fock[0]
     _check_energy(hamiltonian, energy + dropped, log)
     return energy
+
+
+def review_for_scaling(hamiltonian: Hamiltonian, log: logger.Logger) -> None:
+    if hamiltonian.shells is None and not hamiltonian.mf.converged:
+        log.warn(
+            'The SCF is not converged, and "scaling" keeps its orbitals and site occupations: '
+            "the result depends on where the SCF stopped. Converge it, or pass dm0. A degenerate "
+            "Fermi level needs scf.addons.smearing(mf, 0.01)."
+        )
 
 
 def scf_potential(hamiltonian: Hamiltonian, dm0: Any) -> Array:

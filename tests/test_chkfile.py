@@ -1,6 +1,7 @@
 """What is stored, and what survives an interruption."""
 
 import dataclasses
+import io
 import os
 import signal
 import subprocess
@@ -52,7 +53,8 @@ def test_all_results_come_back_and_a_restart_is_cheap(make, options, path):
 
 def test_loaded_results_keep_their_own_functional(path):
     calc = solve(rhf(), functional=diva.Power(0.6), chkfile=path)
-    loaded = diva.DIVA(rhf()).update_from_chk(path)
+    loaded = diva.DIVA(rhf()).set(verbose=2, stdout=io.StringIO()).update_from_chk(path)
+    assert "(Power(0.6)), but kernel() would use 'muller'" in loaded.stdout.getvalue()
     assert loaded.make_rdm2() == pytest.approx(calc.make_rdm2())
     assert loaded.nuc_grad_method().kernel() == pytest.approx(calc.nuc_grad_method().kernel())
 

@@ -5,8 +5,8 @@ import pickle
 
 import numpy as np
 import pytest
-from pyscf import diva
-from support import WATER, entry, molecule, rhf, solve
+from pyscf import diva, scf
+from support import WATER, entry, hubbard, molecule, rhf, solve
 
 from pyscf_diva import driver
 
@@ -120,6 +120,65 @@ def test_no_option_is_ignored_in_silence(capsys):
         diva.DIVA(rhf(), algorithm="scaling").at_occupations([0.5] * 4)
     solve(rhf(), conv_tolerance=1e-3)
     assert "conv_tolerance" in capsys.readouterr().err
+
+
+def test_mol_follows_the_mean_field():
+    mf, other = molecule().RHF(), molecule("H 0 0 0; H 0 0 2")
+    calc, expected = solve(mf), solve(other.RHF())
+    gradient = calc.nuc_grad_method()
+    with pytest.raises(AttributeError, match=r"reset\(mol\)"):
+        calc.mol = other
+    mf.reset(other).run()
+    assert calc.mol is not other
+    assert calc.kernel() == pytest.approx(expected.e_tot, abs=1e-8)
+    force = calc.nuc_grad_method().kernel()
+    assert force == pytest.approx(expected.nuc_grad_method().kernel(), abs=1e-6)
+    with pytest.raises(ValueError, match="different molecules"):
+        gradient.kernel()
+
+
+def test_irrep_nelec_is_not_dropped_in_silence():
+    mf = molecule(symmetry=True).RHF()
+    assert "WARN" not in logged(diva.DIVA(mf), 2)
+    assert "irrep_nelec" in logged(diva.DIVA(mf.run(irrep_nelec={"A1u": 2})), 2)
+
+
+def test_scaling_says_what_its_number_is_worth():
+    ladder = hubbard(diva.lattice.square(5, 2), 4, 10)
+    text = logged(diva.DIVA(ladder.run(max_cycle=3), "tp", "scaling"), 3)
+    assert "SCF is not converged" in text
+    assert "not the minimum" in text
+    cured = diva.DIVA(scf.addons.smearing(ladder, 0.01).run(mo_coeff=None, max_cycle=50), "tp")
+    assert "WARN" not in logged(cured, 3, algorithm="scaling")
+    assert cured.site_occ == pytest.approx(1, abs=1e-5)
+
+
+def test_a_jam_names_its_likely_cause():
+    class Wrong(diva.Functional):
+        def interaction(self, gamma, hamiltonian):
+            energy, gradient = diva.Power(0.5).interaction(gamma, hamiltonian)
+            return energy, 2 * gradient
+
+    assert "check_gradient" in logged(diva.DIVA(rhf(), Wrong()), 2)
+    assert 'Use trial="model"' in logged(diva.DIVA(rhf(WATER), algorithm="mono"), 2, trial="ray")
+
+
+@pytest.mark.parametrize(
+    ("functional", "U", "nelec"),
+    [("muller", -4, 4), ("hf", 8, (4, 4)), (diva.Power(0.6), 8, (4, 4))],
+)
+def test_a_lower_state_of_less_symmetry_is_announced_and_can_be_had(functional, U, nelec):
+    h, neel = diva.lattice.chain(8, True), np.array([np.diag([1.0, 0] * 4), np.diag([0, 1.0] * 4)])
+    mf = hubbard(h, U, nelec).run(neel if U > 0 else np.diag([2.0, 0, 0, 0] * 2), conv_tol=1e-13)
+    calc = diva.DIVA(mf, functional)
+    assert "above the mean field" in logged(calc, 2)
+    assert np.ptp(calc.site_occ) < 1e-9
+    free = solve(
+        hubbard(h + np.diag(1e-9 * np.arange(8)), U, nelec), mf.make_rdm1(), functional=functional
+    )
+    assert calc.kernel(mf.make_rdm1()) == pytest.approx(free.e_tot, abs=1e-6)
+    assert calc.converged
+    assert calc.e_tot < mf.e_tot + 1e-8
 
 
 def too_full(dm):

@@ -202,6 +202,12 @@ def moved_in_place():
     return mf
 
 
+def with_another_basis():
+    mf = molecule().RHF().run()
+    mf.mol.build(basis="sto-3g")
+    return mf
+
+
 def moved_and_run_again(mf):
     mf.run().mol.set_geom_("H 0 0 0; H 0 0 1.2")
     return mf.run()
@@ -236,6 +242,7 @@ def cell():
         (moved_in_place, ValueError, r"reset\(mol\)"),
         (lambda: moved_and_run_again(molecule().RHF()), ValueError, "stale"),
         (lambda: moved_and_run_again(molecule().RHF().density_fit()), ValueError, "stale"),
+        (with_another_basis, ValueError, r"reset\(mol\)"),
         (molecule, TypeError, r"mol.RHF\(\)"),
     ],
 )

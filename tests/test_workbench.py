@@ -139,6 +139,13 @@ def test_pictures():
     assert len(diva.plot.potential(solve(molecule("Li", spin=1).UHF())).lines) == 2
 
 
+def test_pictures_of_a_flat_potential_and_of_no_calculation():
+    ring = solve(hubbard(diva.lattice.chain(10, True), 4, 6))
+    assert np.ptp(diva.plot.potential(ring).get_ylim()) > 0.01
+    with pytest.raises(TypeError, match="DIVA"):
+        diva.plot.occupations(rhf())
+
+
 def test_pictures_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):

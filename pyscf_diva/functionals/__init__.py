@@ -22,7 +22,7 @@ def resolve(functional: str | Functional) -> Functional:
     if isinstance(functional, Functional):
         return functional
     if isinstance(functional, type) and issubclass(functional, Functional):
-        raise TypeError(f"Pass an instance, such as {functional.__name__}(), not the class.")
+        raise TypeError(f"Pass an instance, {functional.__name__}(...), not the class.")
     letters = unicodedata.normalize("NFKD", str(functional)).lower()
     name = "".join(filter(str.isalnum, letters))
     if not isinstance(functional, str) or name not in _BY_NAME:

@@ -20,6 +20,8 @@ _DIRECT_STEPS = 40
 _DIRECT_ROUNDS = 20
 # At fixed sites the multipliers need rounds of their own.
 _SITE_ROUNDS = 3
+# A start that is lower than the symmetric minimum by this, for each site, broke the symmetry.
+_BROKEN = 1e-7
 
 
 class TrialSource(Protocol):
@@ -79,6 +81,26 @@ class Direct(_Minimum):
         return point
 
 
+class Uniform:
+    """The search on equivalent sites, unless the start lies below all that it can reach."""
+
+    exact = False
+
+    def __init__(self, problem: Problem, start: Evaluation, sites: Array | None) -> None:
+        self._source: TrialSource = ShellSearch(problem, start)
+        self._problem, self._sites = problem, sites
+        self._decided = problem.convex
+
+    def propose(self, current: Evaluation) -> Evaluation | None:
+        trial = self._source.propose(current)
+        decided, self._decided = self._decided, True
+        margin = _BROKEN * self._problem.scale * self._problem.hcore.shape[-1]
+        if decided or trial is None or trial.energy < current.energy + margin:
+            return trial
+        self._source = Direct(self._problem, current, self._sites)
+        return self._source.propose(current)
+
+
 def trial_source(
     problem: Problem, name: str, start: Evaluation, sites: Array | None
 ) -> TrialSource:
@@ -86,7 +108,7 @@ def trial_source(
     if name == "ray":
         return Ray(problem, sites is not None)
     if keeps_symmetry(problem, sites):
-        return ShellSearch(problem, start)
+        return Uniform(problem, start, sites)
     if problem.model is not None:
         return FrozenField(problem, start, sites)
     return Direct(problem, start, sites)

@@ -1,0 +1,50 @@
+"""The last lines of a run's log: the result, and what to try if it is in doubt."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pyscf.lib import logger
+
+from pyscf_diva.functionals.base import BuiltIn
+
+if TYPE_CHECKING:
+    from pyscf_diva.method import DIVA
+
+# An energy that is higher than the mean field's by less than this share is the same.
+_SAME_ENERGY = 1e-7
+
+
+def _cure(calc: DIVA) -> str:
+    results = calc._finished()
+    if results.stop_reason == "max_cycle":
+        return "Raise max_cycle, or go on with kernel(make_rdm1())."
+    if calc.trial == "ray":
+        return 'The ray cannot move on once an occupation is 0 or 1. Use trial="model".'
+    cure = "The tolerances may be below the rounding error: raise them, or try another dm0."
+    if not isinstance(results._functional, BuiltIn):
+        return f"If the functional returns a gradient, test it with diva.check_gradient. {cure}"
+    return cure
+
+
+def log_result(calc: DIVA) -> None:
+    results = calc._finished()
+    # No built-in functional lies above Hartree–Fock at a determinant.
+    above = results.e_corr > _SAME_ENERGY * (1 + abs(results.e_tot))
+    if not results.converged:
+        logger.warn(calc, "DIVA not converged (%s). %s", results.stop_reason, _cure(calc))
+    elif above and isinstance(results._functional, BuiltIn):
+        logger.warn(
+            calc,
+            "The result lies %.3g above the mean field, so it is not the lowest state. On a "
+            "lattice DIVA keeps equivalent sites equivalent, unless dm0 lies lower. "
+            "kernel(mf.make_rdm1()) starts from the mean field's own state.",
+            results.e_corr,
+        )
+    logger.note(
+        calc,
+        "%s DIVA energy = %.15g  E_corr = %.10g  gap = %.2g%s",
+        "converged" if results.converged else "unconverged",
+        *(results.e_tot, results.e_corr, results.gap),
+        '  ("scaling", not the minimum)' if results._algorithm == "scaling" else "",
+    )
