@@ -140,6 +140,7 @@ class Power(BuiltIn):
         problem = super()._problem(hamiltonian)
         if hamiltonian.onsite is not None:  # the energy is as cheap as its model
             return problem
-        responses = KnownResponse(hamiltonian.rough_coulomb), KnownResponse()
+        size = hamiltonian.hcore.size
+        responses = KnownResponse(size, hamiltonian.rough_coulomb), KnownResponse(size)
         evaluate = partial(self._evaluate, hamiltonian, responses=responses)
         return replace(problem, evaluate=evaluate, model=partial(self._model, responses))

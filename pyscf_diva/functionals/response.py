@@ -6,7 +6,6 @@ Within those directions a model can have the exact second-order term at no furth
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -25,10 +24,11 @@ _DEPENDENT = 1e-7
 class KnownResponse:
     """A symmetric linear ``guess``, with the correction of least rank that fits all builds."""
 
-    def __init__(self, guess: Callable[[Array], Array] = np.zeros_like) -> None:
+    def __init__(self, size: int, guess: Callable[[Array], Array] = np.zeros_like) -> None:
+        """``size`` is the number of elements of a source."""
         self._guess = guess
         self._last: tuple[Array, Array] | None = None
-        self._answers: deque[Array] = deque(maxlen=_MEMORY)
+        self._answers: Array = np.zeros((0, size))
         self._overlap: Array = np.zeros((0, 0))
         self._inverse: Any = self._overlap
 
@@ -38,22 +38,16 @@ class KnownResponse:
         if self._last is None:
             self._last = source, field
             return
-        move, answer = source - self._last[0], field - self._last[1]
+        move, answer = np.ravel(source - self._last[0]), np.ravel(field - self._last[1])
         self._last = source, field
         norm = np.sqrt(abs(np.vdot(move, answer)))
         if np.linalg.norm(move) < _SHORTEST or norm < 1e-6 * np.linalg.norm(move):
             return
-        self._answers.append(answer / norm)
-        kept = self._overlap[1:, 1:] if len(self._overlap) == _MEMORY else self._overlap
-        self._overlap = np.pad(kept, (0, 1))
-        self._overlap[-1] = self._overlap[:, -1] = self._project(move / norm)
+        self._answers = np.concatenate([self._answers[1 - _MEMORY :], answer[None] / norm])
+        self._overlap = np.pad(self._overlap[1 - _MEMORY :, 1 - _MEMORY :], (0, 1))
+        self._overlap[-1] = self._overlap[:, -1] = self._answers @ move / norm
         self._inverse = np.linalg.pinv(self._overlap, _DEPENDENT, hermitian=True)
 
-    def _project(self, move: Array) -> Array:
-        return np.array([np.vdot(answer, move) for answer in self._answers])
-
     def __call__(self, move: Array) -> Array:
-        total = self._guess(move)
-        for factor, answer in zip(self._inverse @ self._project(move), self._answers, strict=True):
-            total += factor * answer
-        return total
+        factors = self._inverse @ (self._answers @ move.ravel())
+        return self._guess(move) + (factors @ self._answers).reshape(move.shape)
