@@ -10,7 +10,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from pyscf import diva, lib
+from pyscf import diva, lib, scf
 from support import DATA, H2, WATER, entry, hubbard, molecule, rhf, solve
 
 from pyscf_diva import driver
@@ -66,6 +66,12 @@ def test_the_file_is_written_every_cycle_beside_the_scf(path):
     assert saved == [cycle.e_tot for cycle in calc.history]
     assert lib.chkfile.load(path, "scf/e_tot") == mf.e_tot
     assert lib.chkfile.load(path, "diva/format_version") == 1
+
+
+def test_pyscfs_temporary_chkfile_is_the_default(monkeypatch):
+    monkeypatch.setattr(scf.hf, "MUTE_CHKFILE", False)
+    mf = molecule().RHF()
+    assert diva.DIVA(mf).kernel() == lib.chkfile.load(mf.chkfile, "diva/e_tot")
 
 
 def test_an_interruption_keeps_the_last_cycle(path):

@@ -39,13 +39,15 @@ def cycle(small, index, key):
 def convergence(small):
     figure, ax = panels(1, 1, 7.5, 4.4)
     ax.set_title("H2 at 1 Å")
+    loose = {"conv_tol": 1e-5, "conv_tol_dm": 1e-2, "conv_tol_gap": 0.1} if small else {}
     for label, options in {
         "mono, ray": {"algorithm": "mono", "trial": "ray"},
         "multi, ray": {"algorithm": "multi", "trial": "ray"},
         "SOFT-DIVA, ray, the paper's start": {"trial": "ray", "init_potential": "scf"},
         "the default": {},
     }.items():
-        diva.plot.convergence(solve(kohn_sham(1.0), **options), ax, label=label, markersize=2.5)
+        calc = solve(kohn_sham(1.0), **options, **loose)
+        diva.plot.convergence(calc, ax, label=label, markersize=2.5)
     figure.legend(loc="outside lower center", ncols=2)
     return figure
 
