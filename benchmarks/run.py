@@ -73,7 +73,7 @@ def threads():
 
 def memory():
     header("system", "peak of RHF / MB", "peak with DIVA / MB", "ratio")
-    for name in cases.MOLECULES | cases.LATTICES:
+    for name in cases.ALL:
         before, after = measure(name)["scf_peak"], measure(name)["peak"]
         row(name, f"{before:.0f}", f"{after:.0f}", f"{after / before:.2f}")
 

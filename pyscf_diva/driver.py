@@ -14,14 +14,13 @@ from pyscf.lib import logger
 from pyscf_diva import chkfile, options, results, start
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.progress import Progress
 from pyscf_diva.records import Cycle
 from pyscf_diva.solvers import diva, scaling, soft
 
 if TYPE_CHECKING:
     from pyscf_diva.method import DIVA
 
-# At PySCF's default verbosity, a run reports after so many seconds of silence.
-_QUIET_SECONDS = 5.0
 # A free step is saved if the last save is this old. A write can cost more than a step.
 _UNSAVED_SECONDS = 1.0
 
@@ -32,22 +31,13 @@ class _Listener:
     def __init__(
         self,
         calc: DIVA,
+        progress: Progress,
         writer: chkfile.Writer | None,
         collect: Callable[[diva.Outcome], results.Results],
     ) -> None:
         self._calc, self._writer, self._collect = calc, writer, collect
-        self._log = logger.new_logger(calc)
-        self._spoke, self._saved = time.monotonic(), -math.inf
+        self._progress, self._saved = progress, -math.inf
         self._unsaved: diva.Outcome | None = None
-
-    def _say(self, label: str, cycle: Cycle) -> None:
-        overdue = time.monotonic() - self._spoke > _QUIET_SECONDS
-        if overdue:
-            self._spoke = time.monotonic()
-        (self._log.note if overdue else self._log.info)(
-            "%s %d E= %.15g  delta_E= %4.3g  |ddm|= %4.3g  gap= %4.3g",
-            *(label, cycle.cycle, cycle.e_tot, cycle.delta_e, cycle.delta_dm, cycle.gap),
-        )
 
     def _save(self, outcome: diva.Outcome) -> None:
         self._unsaved = None
@@ -63,19 +53,19 @@ class _Listener:
             self._save(self._unsaved)
 
     def cycle(self, cycle: Cycle, outcome: diva.Outcome) -> None:
-        self._say("cycle=", cycle)
+        self._progress.step("cycle=", cycle)
         self._save(outcome)
         if self._calc.callback:
             self._calc.callback(cycle)
 
     def free_step(self, step: Cycle, outcome: diva.Outcome) -> None:
-        self._say("  free step", step)
+        self._progress.step("  free step", step)
         self._unsaved = outcome
         if time.monotonic() - self._saved > _UNSAVED_SECONDS:
             self._save(outcome)
 
     def other_step(self, step: Cycle, outcome: diva.Outcome) -> None:
-        self._say("  inner step", step)
+        self._progress.step("  inner step", step)
 
 
 def run(
@@ -87,7 +77,8 @@ def run(
 ) -> None:
     """Minimise, and leave the results on ``calc``."""
     log, basis = logger.new_logger(calc), hamiltonian.basis
-    problem = functional._problem(hamiltonian)
+    progress = Progress(log)
+    problem = progress.watch(functional._problem(hamiltonian))
     given = None if dm0 is None else basis.user_density(dm0, hamiltonian.nelec, "dm0")
     writer = None
     if calc.chkfile:
@@ -105,7 +96,7 @@ def run(
     first = problem.evaluate(density)
 
     collect = partial(results.collect, hamiltonian, functional, calc.algorithm, problem, reference)
-    listener = _Listener(calc, writer, collect)
+    listener = _Listener(calc, progress, writer, collect)
     if calc.algorithm == "scaling":
         scaling.minimise(problem, first, settings, hamiltonian.fock, listener.cycle)
     elif calc.algorithm == "soft" and basis.has_sites:

@@ -16,6 +16,7 @@ from pyscf_diva.density import Array, compose, unstack
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.mean_field import MeanField, detached, refuse_unsupported
+from pyscf_diva.progress import Progress
 from pyscf_diva.records import (
     Analysis,
     Cycle,
@@ -137,7 +138,7 @@ class DIVA(lib.StreamObject):
         """The pKS Hamiltonian is h + diag(v_hxc), in the Löwdin basis."""
         if self._results is None:
             return None
-        ensemble = self._results.ensemble()
+        ensemble = self._results.ensemble(Progress(logger.new_logger(self)).pulse)
         if ensemble is None:
             logger.warn(self, "v_hxc is None: %s", options.NO_SITES)
             return None

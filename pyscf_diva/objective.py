@@ -16,6 +16,8 @@ from pyscf_diva.shells import Shells
 # Elements of the largest temporary array in SiteDerivatives.gram: it stays in cache.
 _BLOCK = 2**17
 
+Pulse = Callable[[str], None]
+
 
 @dataclass(frozen=True)
 class Multipliers:
@@ -171,6 +173,7 @@ class Problem:
     ``model`` gives a cheap objective that has the true gradient at a given point.
     ``on_shells`` is the energy of the ``shells``. ``scale`` is a typical difference of
     orbital energies. A step in γ below ``resolution`` is the last of its round.
+    Slow work within a step tells ``pulse`` how it is getting on.
     """
 
     evaluate: Objective
@@ -182,3 +185,4 @@ class Problem:
     model: Callable[[Evaluation], Objective] | None = None
     shells: Shells | None = None
     on_shells: Objective | None = None
+    pulse: Pulse = lambda news: None

@@ -11,7 +11,7 @@ from pyscf_diva.density import Array, Density, angles_of, spin_summed, unstack
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.natural_orbitals import natural_orbitals
-from pyscf_diva.objective import Problem
+from pyscf_diva.objective import Problem, Pulse
 from pyscf_diva.records import Cycle, PseudoKohnSham, StopReason
 from pyscf_diva.solvers.diva import Outcome
 from pyscf_diva.solvers.pks import Ensemble, Inversion
@@ -70,13 +70,14 @@ class Results:
         )
         return abs(energy - self.e_tot) < 1e-6 * hamiltonian.scale + 1e-8 * abs(energy)
 
-    def ensemble(self) -> Ensemble | None:
+    def ensemble(self, pulse: Pulse) -> Ensemble | None:
         if self._ensemble is None and self._inversion is not None:
-            self._ensemble = self._inversion.solve()
+            self._ensemble = self._inversion.solve(pulse)
         return self._ensemble
 
     def pks(self) -> PseudoKohnSham | None:
-        ensemble = self.ensemble()
+        """The pKS system as users see it, once ``ensemble`` has built it."""
+        ensemble = self._ensemble
         if ensemble is None or self.oao_coeff is None:
             return None
         return PseudoKohnSham(

@@ -24,6 +24,7 @@ from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.mean_field import MeanField, real_symmetric
 from pyscf_diva.objective import Problem
+from pyscf_diva.progress import Progress
 from pyscf_diva.records import Interpolation, SiteFunctional
 from pyscf_diva.solvers import fixed_sites
 from pyscf_diva.solvers.interpolation import Hull
@@ -37,10 +38,10 @@ _STEPS_PER_CYCLE = 5
 
 
 def _set_up(calc: DIVA) -> tuple[Hamiltonian, Problem]:
-    hamiltonian = calc._hamiltonian()
+    hamiltonian, log = calc._hamiltonian(), logger.new_logger(calc)
     problem = functionals.resolve(calc.functional)._problem(hamiltonian)
-    start.review(hamiltonian, logger.new_logger(calc))
-    return hamiltonian, problem
+    start.review(hamiltonian, log)
+    return hamiltonian, Progress(log).watch(problem)
 
 
 def _checked_sites(site_occ: Any, hamiltonian: Hamiltonian) -> Array:

@@ -8,7 +8,7 @@ import pytest
 from pyscf import diva, scf
 from support import WATER, entry, hubbard, molecule, rhf, solve
 
-from pyscf_diva import driver
+from pyscf_diva import progress
 
 
 def logged(calc, verbose, **options):
@@ -55,8 +55,25 @@ def test_log_levels(capsys):
 
 
 def test_a_long_run_shows_its_progress(monkeypatch):
-    monkeypatch.setattr(driver, "_QUIET_SECONDS", -1)
+    monkeypatch.setattr(progress, "_STEP_SECONDS", -1)
     assert "free step 2" in logged(diva.DIVA(rhf()), 3)
+
+
+@pytest.mark.parametrize(
+    ("work", "news"),
+    [
+        (lambda calc: calc.run(), "pKS occupations"),
+        (lambda calc: calc.run(algorithm="mono").v_hxc, "pKS occupations"),
+        (lambda calc: calc.run(algorithm="scaling"), "trial E="),
+        (lambda calc: calc.at_occupations([0.5] * 4), "trial E="),
+        (lambda calc: calc.interpolate([rhf().make_rdm1()]), "trial E="),
+    ],
+)
+def test_long_work_within_a_step_shows_its_progress(work, news, monkeypatch):
+    monkeypatch.setattr(progress, "_SILENT_SECONDS", -1)
+    calc = diva.DIVA(rhf()).set(verbose=3, stdout=io.StringIO())
+    work(calc)
+    assert news in calc.stdout.getvalue()
 
 
 def test_the_callback_gets_each_cycle():

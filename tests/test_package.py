@@ -5,7 +5,7 @@ import pkgutil
 import re
 
 import pytest
-from pyscf import diva
+from pyscf import diva, lib
 from support import ROOT, rhf, solve
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -26,6 +26,15 @@ def test_pyscf_is_not_a_package_of_ours():
 def test_the_public_names():
     public = ["DIVA", "Functional", "Power", "check_gradient", "decompose", "lattice", "plot"]
     assert diva.__all__ == public
+
+
+def test_the_docs_name_all_that_is_public():
+    docs = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+    own = set(dir(solve(rhf()))) - set(dir(lib.StreamObject))
+    names = [*diva.__all__, *diva.lattice.__all__, *diva.plot.__all__, *own]
+    assert [
+        name for name in names if name[0] != "_" and not re.search(rf"[`.]{name}\b", docs)
+    ] == []
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,7 @@ class _OpenSites:
             scale=whole.scale,
             convex=whole.convex,
             model=whole.model and model,
+            pulse=whole.pulse,
         )
 
 
@@ -128,7 +129,7 @@ def _interior(
     start = problem.evaluate(carried_to(problem, guess, sites))
     outcome = diva.minimise(problem, start, settings, sites=sites)
     inversion = Inversion.at(problem, outcome.point)
-    pks = inversion.solve()
+    pks = inversion.solve(problem.pulse)
     converged = outcome.stop_reason == "converged" and pks.converged
     converged &= abs(inversion.site_occupations - sites).max() < INTEGER
     v_hxc = updated_potential(problem, outcome.point, pks)

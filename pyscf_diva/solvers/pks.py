@@ -17,7 +17,7 @@ import numpy as np
 import scipy.optimize
 
 from pyscf_diva.density import Array, aufbau, diagonal, is_variable, pair_sum
-from pyscf_diva.objective import Evaluation, Problem, SiteDerivatives
+from pyscf_diva.objective import Evaluation, Problem, Pulse, SiteDerivatives
 from pyscf_diva.solvers.stationarity import chemical_potential
 
 # The last τ, relative to the energy scale. The error in v is a few τ, and rounding
@@ -155,7 +155,7 @@ def _last_width(levels: Array, scale: float) -> float:
     return _LAST_WIDTH * max(scale, float(np.ptp(levels)) / 50)
 
 
-def _follow(dual: _Dual, scale: float) -> _Dual:
+def _follow(dual: _Dual, scale: float, pulse: Pulse) -> _Dual:
     """Follow the maximum from the τ of ``dual`` down to the last one."""
     expected, previous_error = dual.occupations, np.inf
     margins = np.minimum(dual.task.target, 1 - dual.task.target)
@@ -183,13 +183,14 @@ def _follow(dual: _Dual, scale: float) -> _Dual:
         spread = np.sqrt(expected * (1 - expected) + old * (1 - old) + 1e-4)
         change = (abs(expected - old) / spread).max()
         dual = found
+        pulse(f"pKS occupations within {abs(dual.residual).max():.1e}")
         if whole and change < _STEADY and not narrow:
             dual = dual.with_width(max(last_width, np.clip(change, *_NARROWING) * dual.width))
     return dual
 
 
 def _invert(
-    hcore: Array, target: Array, guess: Array, scale: float
+    hcore: Array, target: Array, guess: Array, scale: float, pulse: Pulse
 ) -> tuple[Array, Array, Array, Array]:
     nelec = np.round(target.sum(keepdims=True))
     levels, orbitals = np.linalg.eigh(hcore + np.diag(guess))
@@ -199,7 +200,7 @@ def _invert(
         return guess, levels, orbitals, filling
     task = _Task(hcore, target, guess, max(scale, np.ptp(levels)))
     first = _Dual(task, guess, max(_last_width(levels, scale), scale * error), levels, orbitals)
-    dual = _follow(first, scale)
+    dual = _follow(first, scale, pulse)
     filling = np.where(dual.occupations < _TOLERANCE, 0.0, dual.occupations)
     filling[filling > 1 - _TOLERANCE] = 1.0
     return dual.potential, dual.levels, dual.orbitals, filling
@@ -226,9 +227,9 @@ class Inversion:
         mu = chemical_potential(point, problem.nelec)
         return cls(problem.hcore, density.site_occupations, guess, mu, problem.scale)
 
-    def solve(self) -> Ensemble:
+    def solve(self, pulse: Pulse) -> Ensemble:
         channels = [
-            _invert(*channel, self.scale)
+            _invert(*channel, self.scale, pulse)
             for channel in zip(self.hcore, self.site_occupations, self.guess, strict=True)
         ]
         potential, levels, orbitals, filling = map(np.array, zip(*channels, strict=True))

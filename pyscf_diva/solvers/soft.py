@@ -60,7 +60,7 @@ def _ground_state(problem: Problem, potential: Array) -> Ensemble:
         return pks
     sites = sites + _UNIFORM_SHARE * (sites.mean(axis=-1, keepdims=True) - sites)
     mu = pks.highest_occupied
-    return Inversion(problem.hcore, sites, potential, mu, problem.scale).solve()
+    return Inversion(problem.hcore, sites, potential, mu, problem.scale).solve(problem.pulse)
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class _Loop:
             # The paper's update has led into a corner. The first γ may know a way round it.
             again = diva.minimise(problem, self._start, self._inner, self._reports.other_step)
             free, last = min(free, again, key=lambda outcome: outcome.point.energy), True
-        pks = Inversion.at(problem, free.point).solve()
+        pks = Inversion.at(problem, free.point).solve(problem.pulse)
         if free.stop_reason == "converged" and not last:
             return self._at_fixed_sites(pks, free.point, free.history)
         # A free minimum is also the minimum at its own occupations.

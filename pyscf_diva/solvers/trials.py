@@ -15,9 +15,9 @@ _MODEL_REDUCTION = 0.04
 _MODEL_STEPS = 12
 _MODEL_ROUNDS = 3
 # Without frozen fields a cycle is one longer round. It restarts L-BFGS, which costs.
-_DIRECT_REDUCTION = 0.01
-_DIRECT_STEPS = 40
-_DIRECT_ROUNDS = 20
+_TRUE_REDUCTION = 0.01
+_TRUE_STEPS = 40
+_TRUE_ROUNDS = 20
 # At fixed sites the multipliers need rounds of their own.
 _SITE_ROUNDS = 3
 # A start that is lower than the symmetric minimum by this, for each site, broke the symmetry.
@@ -64,13 +64,13 @@ class FrozenField(_Minimum):
         return self._evaluate(point)
 
 
-class Direct(_Minimum):
+class TrueEnergy(_Minimum):
     """Rounds of L-BFGS on the energy itself: on lattices, and where there is no model."""
 
     def propose(self, current: Evaluation) -> Evaluation:
         # With multipliers in play, a round may end higher than it began.
-        for _ in range(_DIRECT_ROUNDS):
-            point, _ = self._search.round(self._problem.evaluate, _DIRECT_REDUCTION, _DIRECT_STEPS)
+        for _ in range(_TRUE_ROUNDS):
+            point, _ = self._search.round(self._problem.evaluate, _TRUE_REDUCTION, _TRUE_STEPS)
             if self._sites is not None:
                 point = self._evaluate(point)
             lower = point.energy <= current.energy + 1e-13 * (
@@ -97,7 +97,7 @@ class Uniform:
         margin = _BROKEN * self._problem.scale * self._problem.hcore.shape[-1]
         if decided or trial is None or trial.energy < current.energy + margin:
             return trial
-        self._source = Direct(self._problem, current, self._sites)
+        self._source = TrueEnergy(self._problem, current, self._sites)
         return self._source.propose(current)
 
 
@@ -111,4 +111,4 @@ def trial_source(
         return Uniform(problem, start, sites)
     if problem.model is not None:
         return FrozenField(problem, start, sites)
-    return Direct(problem, start, sites)
+    return TrueEnergy(problem, start, sites)

@@ -1,0 +1,45 @@
+"""One log line a step, and signs of life from a long run at PySCF's default verbosity."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from pyscf.lib import logger
+
+from pyscf_diva.density import Density
+from pyscf_diva.objective import Evaluation, Multipliers, Problem
+from pyscf_diva.records import Cycle
+
+# A step is shown after so many seconds without one, and work within a step after the second.
+_STEP_SECONDS, _SILENT_SECONDS = 5.0, 15.0
+
+
+class Progress:
+    def __init__(self, log: logger.Logger) -> None:
+        self._log = log
+        self._began = self._stepped = self._spoke = time.monotonic()
+
+    def step(self, label: str, cycle: Cycle) -> None:
+        overdue = time.monotonic() - self._stepped > _STEP_SECONDS
+        if overdue:
+            self._stepped = self._spoke = time.monotonic()
+        (self._log.note if overdue else self._log.info)(
+            "%s %d E= %.15g  delta_E= %4.3g  |ddm|= %4.3g  gap= %4.3g",
+            *(label, cycle.cycle, cycle.e_tot, cycle.delta_e, cycle.delta_dm, cycle.gap),
+        )
+
+    def pulse(self, news: str) -> None:
+        if time.monotonic() - self._spoke > _SILENT_SECONDS:
+            self._spoke = time.monotonic()
+            self._log.note("    after %.0f s: %s", self._spoke - self._began, news)
+
+    def watch(self, problem: Problem) -> Problem:
+        """The same problem, with a pulse at each evaluation."""
+
+        def evaluate(density: Density, multipliers: Multipliers | None = None) -> Evaluation:
+            point = problem.evaluate(density, multipliers)
+            self.pulse(f"trial E= {point.energy:.15g}")
+            return point
+
+        return replace(problem, evaluate=evaluate, pulse=self.pulse)
