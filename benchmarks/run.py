@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. All of them take about 40 minutes."""
+"""Print the tables of docs/performance.md. All of them take about 50 minutes."""
 
 import argparse
 import json
@@ -102,10 +102,11 @@ def fitting():
             row(name, auxiliary, *(f"{error:.1e}" for error in errors))
 
 
+# Threads come first, so that the two runs of each system follow one another.
 TABLES = {
+    "threads": threads,
     "molecules": lambda: ratios(cases.MOLECULES, "RHF"),
     "lattices": lambda: ratios(cases.LATTICES, "eigh"),
-    "threads": threads,
     "memory": memory,
     "growth": lambda: ratios(cases.GROWTH, "RHF"),
     "fitting": fitting,

@@ -16,6 +16,10 @@ ROUNDING = 1e-6
 _SINGULAR = 1e-9
 
 
+def is_identity(overlap: Array) -> bool:
+    return bool(abs(overlap - np.eye(len(overlap))).max() < 1e-14)
+
+
 @dataclass(frozen=True)
 class Basis:
     """``coefficients`` is S^(−1/2), and ``dual`` is S^(1/2).
@@ -29,13 +33,13 @@ class Basis:
     is_identity: bool = False
 
     @classmethod
-    def of(cls, overlap: Array, mo_coeff: Any = None) -> Basis:
-        """From S. The mean field's orbitals, if given, must be orthonormal in it."""
+    def of(cls, overlap: Array, mo_coeff: Any) -> Basis:
+        """From S. The mean field's orbitals must be orthonormal in it."""
         size = len(overlap)
-        orbitals = None if mo_coeff is None else checked_orbitals(mo_coeff, overlap)
-        if abs(overlap - np.eye(size)).max() < 1e-14:
+        orbitals = checked_orbitals(mo_coeff, overlap)
+        if is_identity(overlap):
             return cls(overlap, overlap, is_identity=True)
-        if orbitals is not None and orbitals.shape[-1] < size:
+        if orbitals.shape[-1] < size:
             values, vectors = np.linalg.eigh(orbitals.T @ overlap @ orbitals)
             coefficients = orbitals @ compose(vectors, values**-0.5)
             return cls(coefficients, overlap @ coefficients)

@@ -20,7 +20,7 @@ RIGHT_ANGLE = np.pi / 2
 # An occupation this close to 0 or 1 is an integer spoilt by rounding.
 INTEGER = 1e-9
 # Levels closer than this share of the spectrum's width form one shell.
-DEGENERATE = 1e-10
+_DEGENERATE = 1e-10
 
 
 def transpose(matrices: Array) -> Array:
@@ -222,7 +222,7 @@ def restore_diagonal(density: Density, site_occupations: Array) -> Density:
 def shell_labels(levels: Array) -> NDArray[np.intp]:
     """Number the groups of degenerate values in an ascending array, from 0."""
     steps = np.diff(levels, prepend=levels[0])
-    return np.cumsum(steps > DEGENERATE * max(np.ptp(levels), abs(levels).max()))
+    return np.cumsum(steps > _DEGENERATE * max(np.ptp(levels), abs(levels).max()))
 
 
 def aufbau(levels: Array, nelec: float) -> Array:

@@ -8,6 +8,7 @@ has nearly all the work. There we cut the cube of shell quartets into nested lay
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +16,8 @@ from pyscf import lib
 from pyscf.scf import _vhf
 
 from pyscf_diva.density import Array, transpose
-from pyscf_diva.mean_field import MeanField
+from pyscf_diva.mean_field import MeanField, is_customised
+from pyscf_diva.threads import single_openmp_thread
 
 # With more AOs than this, PySCF has blocks enough to share the work itself.
 _FEW_BLOCKS = 128
@@ -27,8 +29,10 @@ class _Layer:
     """The shell quartets whose highest shell lies in [start, stop)."""
 
     def __init__(self, mf: MeanField, start: int, stop: int) -> None:
-        self._mol = mf.mol.copy(deep=False)
-        self._mol._bas = mf.mol._bas[:stop]
+        self._mol = mf.mol
+        if stop < mf.mol.nbas:
+            self._mol = mf.mol.copy(deep=False)
+            self._mol._bas = mf.mol._bas[:stop]
         self._inside = (0, start) * 4 if start else None
         self._screen = mf.init_direct_scf(self._mol) if mf.direct_scf else None
 
@@ -47,7 +51,7 @@ class _Layer:
 
 
 def _on_one_thread(layer: _Layer, matrices: Array) -> Array:
-    with lib.with_omp_threads(1):
+    with single_openmp_thread():
         return layer(matrices)
 
 
@@ -57,6 +61,8 @@ class Incremental:
     def __init__(self, mf: MeanField) -> None:
         self._threads = lib.num_threads()
         shared = self._threads > 1 and mf.mol.nao <= _FEW_BLOCKS
+        # A user's own screening is made for the whole molecule.
+        shared = shared and not is_customised(mf, "init_direct_scf")
         volumes = np.linspace(0, 1, 1 + (_LAYERS_PER_THREAD * self._threads if shared else 1))
         edges = np.unique(np.round(mf.mol.nbas * volumes**0.25).astype(int))
         self._layers = [_Layer(mf, *ends) for ends in pairwise(edges.tolist())]
@@ -66,8 +72,8 @@ class Incremental:
         if len(self._layers) == 1:
             return self._layers[0](matrices)
         with ThreadPoolExecutor(self._threads) as pool:
-            parts = [pool.submit(_on_one_thread, layer, matrices) for layer in self._layers]
-        return np.sum([part.result() for part in parts], axis=0)
+            parts = pool.map(partial(_on_one_thread, matrices=matrices), self._layers)
+            return np.sum(list(parts), axis=0)
 
     def __call__(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
         matrices = np.concatenate([dm_j[None], dm_k])

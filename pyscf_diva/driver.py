@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -41,14 +40,18 @@ class _Listener:
 
     def _save(self, outcome: diva.Outcome) -> None:
         self._unsaved = None
-        collected = self._collect(outcome)
-        self._calc._adopt(collected)
-        if self._writer:
-            self._writer.write(collected)
+        try:
+            collected = self._collect(outcome)
+            self._calc._adopt(collected)
+            if self._writer:
+                self._writer.write(collected)
+        except KeyboardInterrupt:
+            self._unsaved = outcome
+            raise
         self._saved = time.monotonic()
 
     def flush(self) -> None:
-        """Save the last free step of a run that an exception has cut short."""
+        """Save the last state of a run that an exception has cut short."""
         if self._unsaved is not None:
             self._save(self._unsaved)
 
@@ -97,14 +100,13 @@ def run(
 
     collect = partial(results.collect, hamiltonian, functional, calc.algorithm, problem, reference)
     listener = _Listener(calc, progress, writer, collect)
-    if calc.algorithm == "scaling":
-        scaling.minimise(problem, first, settings, hamiltonian.fock, listener.cycle)
-    elif calc.algorithm == "soft" and basis.has_sites:
-        reports = soft.Reports(listener.cycle, listener.free_step, listener.other_step)
-        try:
+    try:
+        if calc.algorithm == "scaling":
+            scaling.minimise(problem, first, settings, hamiltonian.fock, listener.cycle)
+        elif calc.algorithm == "soft" and basis.has_sites:
+            reports = soft.Reports(listener.cycle, listener.free_step, listener.other_step)
             soft.minimise(problem, first, settings, potential, reports)
-        finally:
-            listener.flush()
-    else:
-        multi = settings.multi or (calc.algorithm == "soft" and calc.trial == "ray")
-        diva.minimise(problem, first, replace(settings, multi=multi), listener.cycle)
+        else:
+            diva.minimise(problem, first, settings, listener.cycle)
+    finally:
+        listener.flush()

@@ -13,7 +13,7 @@ import numpy as np
 from pyscf import lib
 
 from pyscf_diva.density import Array
-from pyscf_diva.threads import single_blas_thread
+from pyscf_diva.threads import single_blas_thread, single_openmp_thread
 
 # Elements of B that are unpacked at once: they and their products stay in cache.
 _BLOCK = 2**17
@@ -40,7 +40,7 @@ def _exchange(factors: _Factors, shape: tuple[int, ...], packed: Array) -> Array
     exchange, size = np.zeros(shape), shape[-1]
     length = max(1, _BLOCK // size**2)
     unpacked, buffer = np.empty((2, length, size, size))
-    with lib.with_omp_threads(1):
+    with single_openmp_thread():
         for start in range(0, len(packed), length):
             block = lib.unpack_tril(packed[start : start + length], out=unpacked)
             for index, sign, factor in factors:

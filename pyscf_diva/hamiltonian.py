@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from pyscf_diva import integrals, jk, memory
-from pyscf_diva.basis import Basis
+from pyscf_diva.basis import Basis, is_identity
 from pyscf_diva.density import Array, Density, diagonal
 from pyscf_diva.mean_field import (
     MeanField,
@@ -61,9 +61,8 @@ class Hamiltonian:
             self.mf._eri = integrals.checked_eri(eri, size)
         self.onsite = self._find_onsite(overlap)
         self._may_be_uniform = self.onsite is not None and looks_uniform(hcore, self.onsite)
-        kind = "molecule" if self.onsite is None else "lattice"
-        kind = "uniform lattice" if self._may_be_uniform else kind
-        memory.refuse_large_run(kind, size, len(self.nelec), max_memory)
+        self._extent = size, len(self.nelec), max_memory
+        self.reserve(by_shells=self._may_be_uniform)
         if mo_coeff is None and mf.mo_coeff is None:
             # PySCF cannot run on integer integrals, so then our copy runs in its place.
             self.mf = run(mf if vars(self.mf).get("_eri") is eri else self.mf)
@@ -77,7 +76,7 @@ class Hamiltonian:
 
     def _find_onsite(self, overlap: Array) -> Array | None:
         mf, size = self.mf, len(overlap)
-        lattice = is_model(mf) and abs(overlap - np.eye(size)).max() < 1e-14
+        lattice = is_model(mf) and is_identity(overlap)
         if is_customised(mf, "get_jk"):
             return integrals.onsite_from_probe(mf, size) if lattice else None
         if mf.mol.nbas == 0 and not self._own_eri:
@@ -89,6 +88,11 @@ class Hamiltonian:
         if self._own_eri and (is_model(mf) or mf._eri.ndim > 1):
             integrals.refuse_asymmetric(mf._eri if repulsion is None else repulsion, size)
         return repulsion
+
+    def reserve(self, by_shells: bool = False) -> None:
+        """Refuse a search that would not fit into ``max_memory``."""
+        kind = "molecule" if self.onsite is None else "uniform lattice" if by_shells else "lattice"
+        memory.refuse_large_run(kind, *self._extent)
 
     @property
     def oao_coeff(self) -> Array:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pyscf import ao2mo, df
 
 from pyscf_diva.density import Array
@@ -32,6 +33,12 @@ def checked_eri(eri: Any, size: int) -> Array:
     return eri.astype(float, copy=False)
 
 
+def onsite_places(size: int) -> NDArray[np.intp]:
+    """Where (ii|ii) lies among the integrals in 8-fold packing."""
+    pair = np.cumsum(np.arange(1, size + 1)) - 1
+    return pair * (pair + 3) // 2
+
+
 def onsite_from_eri(eri: Array, size: int) -> Array | None:
     """U_i, if the integrals (ii|ii) are the only ones."""
     sites = np.arange(size)
@@ -41,7 +48,7 @@ def onsite_from_eri(eri: Array, size: int) -> Array | None:
     elif eri.size == pairs**2:
         places = pair * (pairs + 1)
     else:
-        places = pair * (pair + 3) // 2
+        places = onsite_places(size)
     repulsion = eri.flat[places]
     return repulsion if np.count_nonzero(eri) == np.count_nonzero(repulsion) else None
 
@@ -63,7 +70,7 @@ def onsite_from_probe(mf: MeanField, size: int) -> Array | None:
     return repulsion
 
 
-def has_edited_eri(mf: MeanField) -> bool:
+def _has_edited_eri(mf: MeanField) -> bool:
     """Whether ``_eri`` is not the molecule's own.
 
     Beyond a small basis that would cost an SCF, so a sample is compared: one integral of
@@ -122,7 +129,7 @@ def is_repulsive(mf: MeanField, size: int) -> bool:
         return False
     if getattr(mf, "with_df", None):
         return is_fitted(mf)
-    if mf._eri is None or (size > _ORBITALS_TO_COMPARE and not has_edited_eri(mf)):
+    if mf._eri is None or (size > _ORBITALS_TO_COMPARE and not _has_edited_eri(mf)):
         return True
     if size * (size + 1) // 2 > _PAIRS_TO_FACTORISE:
         return False
@@ -157,7 +164,7 @@ def refuse_custom_hamiltonian(mf: MeanField, what: str, methods: tuple[str, ...]
     # A function that was set on the object knows one geometry. A method may follow.
     if "get_jk" in vars(mf) and "get_jk" not in custom:
         custom.append("get_jk")
-    if is_model(mf) or custom or has_edited_eri(mf):
+    if is_model(mf) or custom or _has_edited_eri(mf):
         raise NotImplementedError(
             f"{what} needs a molecule with PySCF's own integrals, but this mean field is "
             f"a model, or has a custom {' and '.join(custom) or '_eri'}. Build a new mean "

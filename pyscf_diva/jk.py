@@ -42,7 +42,7 @@ def rough_coulomb(mol: Any) -> Callable[[Array], Array]:
 
 
 def _separately(mf: MeanField, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
-    """For stored integrals, where a pass over them is cheap."""
+    """Where one pass would save little: stored integrals, or a J and K of different kinds."""
     return mf.get_j(mf.mol, dm_j, 1), mf.get_k(mf.mol, dm_k, 1)
 
 

@@ -118,7 +118,7 @@ class DIVA(lib.StreamObject):
     @mol.setter
     def mol(self, mol: Any) -> None:
         if mol is not self.mol:
-            raise AttributeError("mol comes from the mean field. Change it with calc.reset(mol).")
+            self.reset(mol)
 
     @property
     def natural_orbitals(self) -> Array | None:
@@ -170,7 +170,10 @@ class DIVA(lib.StreamObject):
         return self
 
     def kernel(self, dm0: Any = None) -> float:
-        """Minimise the energy from ``dm0`` (AO basis), by default the mean field's."""
+        """Minimise the energy from ``dm0`` (AO basis), by default the mean field's.
+
+        On a lattice of equivalent sites, the default is the symmetric state without interaction.
+        """
         clock = logger.process_clock(), logger.perf_counter()
         self.check_sanity()
         settings, functional = options.settings(self), functionals.resolve(self.functional)

@@ -136,7 +136,7 @@ class Evaluation:
     """The energy at one γ, with its derivatives in the natural-orbital basis.
 
     ``gradient`` is G = ∂E/∂γ of one spin: dE = weight · Σ_channels tr(G dγ).
-    ``fields`` defines the frozen-field model, if the functional has one.
+    ``fields`` is what the functional's model starts from, if it has one.
 
     The last two only guide the preconditioner. ``cusp`` is the part of −G that grows
     like 1/√η as an orbital empties. ``curvature`` estimates ∂G_pp/∂η_p for the rest.
@@ -173,7 +173,8 @@ class Problem:
     ``model`` gives a cheap objective that has the true gradient at a given point.
     ``on_shells`` is the energy of the ``shells``. ``scale`` is a typical difference of
     orbital energies. A step in γ below ``resolution`` is the last of its round.
-    Slow work within a step tells ``pulse`` how it is getting on.
+    Slow work within a step tells ``pulse`` how it is getting on. ``reserve`` raises
+    if a search on whole matrices would not fit into memory.
     """
 
     evaluate: Objective
@@ -186,3 +187,4 @@ class Problem:
     shells: Shells | None = None
     on_shells: Objective | None = None
     pulse: Pulse = lambda news: None
+    reserve: Callable[[], None] = lambda: None

@@ -57,16 +57,16 @@ def settings(calc: DIVA) -> Settings:
         calc.conv_tol_gap,
         calc.max_cycle,
         calc.trial,
-        multi=calc.algorithm == "multi",
+        multi=calc.algorithm == "multi" or (calc.algorithm, calc.trial) == ("soft", "ray"),
     )
 
 
-def is_direct(init_potential: object) -> bool:
+def _is_direct(init_potential: object) -> bool:
     return isinstance(init_potential, str) and init_potential == "direct"
 
 
 def warn_unused(calc: DIVA) -> None:
-    if calc.algorithm != "soft" and not is_direct(calc.init_potential):
+    if calc.algorithm != "soft" and not _is_direct(calc.init_potential):
         warnings.warn('init_potential has no effect unless algorithm="soft".', stacklevel=3)
     if calc.algorithm == "scaling" and calc.trial != "model":
         warnings.warn('trial has no effect with algorithm="scaling".', stacklevel=3)
@@ -87,7 +87,7 @@ def by_site(values: Any, hamiltonian: Hamiltonian, name: str, shared: bool = Fal
 
 def first_potential(init_potential: Any, hamiltonian: Hamiltonian, dm0: Any) -> Array | None:
     """SOFT-DIVA's first potential, or None for the direct start."""
-    if is_direct(init_potential):
+    if _is_direct(init_potential):
         return None
     if isinstance(init_potential, str):
         init_potential = start.scf_potential(hamiltonian, dm0)

@@ -34,7 +34,8 @@ class Scanner(lib.SinglePointScanner):
             mol = self.mol.set_geom_(mol_or_geom, inplace=False)
         similar = _layout(mol) == _layout(self.mol)
         scf_guess = self._scf.make_rdm1() if similar and self._scf.mo_coeff is not None else None
-        last = self._lowdin_density() if similar else None
+        # "scaling" is defined by its start, which must be the SCF's as in a fresh run.
+        last = self._lowdin_density() if similar and self.algorithm != "scaling" else None
         self._reviewed = self._results is not None
         self.reset(mol)
         self._scf.kernel(dm0=scf_guess)

@@ -19,6 +19,8 @@ def _cure(calc: DIVA) -> str:
     results = calc._finished()
     if results.stop_reason == "max_cycle":
         return "Raise max_cycle, or go on with kernel(make_rdm1())."
+    if results._ensemble and not results._ensemble.converged and results.gap < calc.conv_tol_gap:
+        return 'No pKS system was found for site_occ. algorithm="mono" does without one.'
     if calc.trial == "ray":
         return 'The ray cannot move on once an occupation is 0 or 1. Use trial="model".'
     cure = "The tolerances may be below the rounding error: raise them, or try another dm0."
@@ -36,10 +38,10 @@ def log_result(calc: DIVA) -> None:
     elif above and isinstance(results._functional, BuiltIn):
         logger.warn(
             calc,
-            "The result lies %.3g above the mean field, so it is not the lowest state. On a "
-            "lattice DIVA keeps equivalent sites equivalent, unless dm0 lies lower. "
-            "kernel(mf.make_rdm1()) starts from the mean field's own state.",
+            "The result lies %.3g above the mean field, so it is not the lowest state. %s"
+            'To go on from the mean field, use kernel(mf.make_rdm1()) and init_potential="direct".',
             results.e_corr,
+            "" if results._onsite is None else "By default equivalent sites stay equivalent. ",
         )
     logger.note(
         calc,

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 
+from pyscf import lib
 from threadpoolctl import ThreadpoolController
 
 # Up to this many orbitals, BLAS threads gain less than their idle spinning costs PySCF.
@@ -37,6 +38,11 @@ def single_blas_thread() -> Iterator[None]:
             _users -= 1
             if _users == 0:
                 _limit.close()
+
+
+def single_openmp_thread() -> AbstractContextManager[object]:
+    """For the calling thread alone. A PySCF without OpenMP would warn if asked for one."""
+    return lib.with_omp_threads(1) if lib.num_threads() > 1 else nullcontext()
 
 
 def threads_for(orbitals: int) -> AbstractContextManager[None]:

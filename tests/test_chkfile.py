@@ -107,6 +107,21 @@ def test_quick_free_steps_are_saved_when_they_are_interrupted(path, monkeypatch)
     assert steps[-1].e_tot < loaded.e_tot < on_disk[-1] - 1e-4
 
 
+def test_ctrl_c_during_a_write_does_not_lose_that_state(path, monkeypatch):
+    replace, interrupts = os.replace, [KeyboardInterrupt]
+
+    def interrupted_once(*names):
+        if calc.converged and interrupts:
+            raise interrupts.pop()
+        replace(*names)
+
+    monkeypatch.setattr(os, "replace", interrupted_once)
+    calc = diva.DIVA(rhf())
+    with pytest.raises(KeyboardInterrupt):
+        calc.run(chkfile=path)
+    assert diva.DIVA(rhf()).update_from_chk(path).converged
+
+
 KILLED_WHILE_WRITING = f"""
 import os, signal, sys, h5py
 from pyscf import diva, gto

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pyscf import diva, qmmm
-from pyscf.geomopt.geometric_solver import optimize
+from pyscf.geomopt.geometric_solver import GeometryOptimizer, optimize
 from support import WATER, hubbard, molecule, rhf, solve
 
 BENT = "O 0 0.1 0.2; H 0.1 1.4 -0.9; H 0 -1.5 -0.8"
@@ -91,6 +91,18 @@ def test_water_optimises():
     best = solve(optimize(calc).RHF())
     assert best.e_tot < calc.e_tot
     assert abs(best.nuc_grad_method().kernel()).max() < 4.5e-4  # geomeTRIC's criterion
+
+
+def test_the_optimiser_class_moves_the_calculation():
+    calc = solve(rhf())
+    first, second = GeometryOptimizer(calc).kernel().atom_coords(unit="Angstrom")
+    assert np.linalg.norm(first - second) == pytest.approx(0.7522, abs=1e-4)
+    assert abs(calc.nuc_grad_method().kernel()).max() < 4.5e-4
+
+
+def test_a_scan_of_scaling_does_not_depend_on_its_path():
+    scanner, atom = solve(rhf(), algorithm="scaling").as_scanner(), "H 0 0 0; H 0 0 0.7"
+    assert scanner(atom) == pytest.approx(solve(rhf(atom), algorithm="scaling").e_tot, abs=1e-6)
 
 
 def with_field():

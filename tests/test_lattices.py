@@ -302,3 +302,6 @@ def test_what_cannot_fit_is_refused_with_its_size():
     with pytest.raises(MemoryError, match=r"needs about \d+ MB"):
         diva.DIVA(mf).run(max_memory=100)
     assert mf.mo_coeff is None
+    ring = diva.DIVA(hubbard(chain(302, True), 4, 302)).run(max_memory=50)
+    with pytest.raises(MemoryError, match="302 sites needs about 66 MB"):
+        ring.at_occupations(np.resize([0.9, 1.1], 302))

@@ -143,8 +143,8 @@ def test_mol_follows_the_mean_field():
     mf, other = molecule().RHF(), molecule("H 0 0 0; H 0 0 2")
     calc, expected = solve(mf), solve(other.RHF())
     gradient = calc.nuc_grad_method()
-    with pytest.raises(AttributeError, match=r"reset\(mol\)"):
-        calc.mol = other
+    assert solve(mf).run(mol=other).e_tot == pytest.approx(expected.e_tot, abs=1e-8)
+    assert mf.mol is not other
     mf.reset(other).run()
     assert calc.mol is not other
     assert calc.kernel() == pytest.approx(expected.e_tot, abs=1e-8)
@@ -168,6 +168,13 @@ def test_scaling_says_what_its_number_is_worth():
     cured = diva.DIVA(scf.addons.smearing(ladder, 0.01).run(mo_coeff=None, max_cycle=50), "tp")
     assert "WARN" not in logged(cured, 3, algorithm="scaling")
     assert cured.site_occ == pytest.approx(1, abs=1e-5)
+
+
+def test_a_missing_pks_system_is_named(monkeypatch):
+    monkeypatch.setattr(diva.solvers.pks, "_MAX_STEPS", 0)
+    calc = diva.DIVA(rhf())
+    assert "No pKS system" in logged(calc, 2)
+    assert not calc.converged
 
 
 def test_a_jam_names_its_likely_cause():
@@ -196,6 +203,8 @@ def test_a_lower_state_of_less_symmetry_is_announced_and_can_be_had(functional, 
     assert calc.kernel(mf.make_rdm1()) == pytest.approx(free.e_tot, abs=1e-6)
     assert calc.converged
     assert calc.e_tot < mf.e_tot + 1e-8
+    scaled = [each.run(mf.make_rdm1(), algorithm="scaling").e_tot for each in (calc, free)]
+    assert scaled[0] == pytest.approx(scaled[1], abs=1e-6)
 
 
 def too_full(dm):

@@ -100,6 +100,19 @@ def test_direct_builds_are_the_same_on_any_number_of_threads(mol, screened, thre
         assert lib.num_threads() == threads
 
 
+@pytest.mark.parametrize("own_screening", [False, True])
+def test_direct_builds_beyond_one_block_of_pyscf(own_screening):
+    mf = direct(molecule([("He", (0, 0, 2 * k)) for k in range(14)], "cc-pvdz").RHF())
+    dm = mf.get_ovlp()
+    expected = mf.get_jk(dm=dm)
+    if own_screening:
+        screening = mf.init_direct_scf()
+        mf.init_direct_scf = lambda *args: screening
+    with lib.with_omp_threads(2):
+        coulomb, exchange = diva.jk.builder(mf)(dm, dm[None])
+    assert np.array([coulomb, *exchange]) == pytest.approx(np.array(expected), abs=1e-9)
+
+
 @pytest.mark.parametrize("kind", ["ROKS", "UKS", "UHF"])
 def test_open_shell_starts_agree(kind):
     mol = molecule("Li", spin=1)

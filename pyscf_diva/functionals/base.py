@@ -48,6 +48,7 @@ class Functional:
             convex=self.convex and hamiltonian.repulsive,
             shells=hamiltonian.shells,
             on_shells=partial(self._evaluate_shells, hamiltonian),
+            reserve=hamiltonian.reserve,
         )
 
     def _announce(

@@ -10,6 +10,7 @@ from pyscf import gto, lib, scf
 
 from pyscf_diva import memory
 from pyscf_diva.density import Array, Density, diagonal, diagonal_matrix, spin_summed
+from pyscf_diva.integrals import onsite_places
 from pyscf_diva.mean_field import MeanField, real_symmetric
 
 # Up to this many sites ``_eri`` is built on request, for FCI and the like: 1 MB at most.
@@ -94,11 +95,9 @@ class _Hubbard:
     @property
     def _eri(self) -> Array | None:
         """The packed integrals of a small lattice, which are built when asked for."""
-        sites = np.arange(len(self._repulsion))
-        if vars(self).get("_eri") is not None or len(sites) > _SMALL:
+        if vars(self).get("_eri") is not None or len(self._repulsion) > _SMALL:
             return vars(self).get("_eri")
-        pairs = sites * (sites + 3) // 2
-        places = pairs * (pairs + 3) // 2
+        places = onsite_places(len(self._repulsion))
         eri = np.zeros(places[-1] + 1)
         eri[places] = self._repulsion
         return eri

@@ -7,7 +7,7 @@ import numpy as np
 from pyscf_diva.density import RIGHT_ANGLE, Array, pair_difference, pair_sum
 
 # Where a search starts on the occupied and the empty orbitals of a determinant.
-START_OCCUPIED = 0.2
+_START_OCCUPIED = 0.2
 START_EMPTY = 0.03
 # An orbital within this angle of 0 or π/2 is on the boundary for a search in X.
 EDGE = 0.01
@@ -26,7 +26,7 @@ def fold(angles: Array) -> Array:
 
 def leave_corner(angles: Array) -> Array:
     """Move away from a determinant, where every gradient in X is zero or infinite."""
-    return np.clip(angles, START_EMPTY, RIGHT_ANGLE - START_OCCUPIED)
+    return np.clip(angles, START_EMPTY, RIGHT_ANGLE - _START_OCCUPIED)
 
 
 def release(angles: Array, force: Array, curvature: Array | float, scale: float) -> Array:
@@ -39,7 +39,7 @@ def release(angles: Array, force: Array, curvature: Array | float, scale: float)
     lift = np.sqrt(abs(force) / (curvature + scale))
     full = (RIGHT_ANGLE - angles < np.minimum(lift / 2, EDGE)) & (force > 0)
     empty = (angles < np.minimum(lift / 2, EDGE)) & (force < 0)
-    angles = np.where(full, RIGHT_ANGLE - np.minimum(lift, START_OCCUPIED), angles)
+    angles = np.where(full, RIGHT_ANGLE - np.minimum(lift, _START_OCCUPIED), angles)
     return np.where(empty, np.minimum(lift, START_EMPTY), angles)
 
 

@@ -63,7 +63,7 @@ class Outcome:
 Report = Callable[[Cycle, Outcome], None]
 
 
-def silent(cycle: Cycle, outcome: Outcome) -> None:
+def _silent(cycle: Cycle, outcome: Outcome) -> None:
     """The report that tells nobody."""
 
 
@@ -112,7 +112,7 @@ def minimise(
     problem: Problem,
     start: Evaluation,
     settings: Settings,
-    report: Report = silent,
+    report: Report = _silent,
     sites: Array | None = None,
 ) -> Outcome:
     """Run DIVA from ``start``. With ``sites``, every γ has that diagonal, as it must."""

@@ -38,7 +38,7 @@ def carried_to(problem: Problem, density: Density, sites: Array) -> Density:
     return restore_diagonal(inside, sites)
 
 
-def energy_derivative(problem: Problem, point: Evaluation) -> Array:
+def _energy_derivative(problem: Problem, point: Evaluation) -> Array:
     """∂E/∂n of one spin, at a minimum with fixed n."""
     potential = site_potential(point)
     rest = chemical_potential(without_potential(point, potential), problem.nelec)
@@ -48,7 +48,7 @@ def energy_derivative(problem: Problem, point: Evaluation) -> Array:
 def updated_potential(problem: Problem, point: Evaluation, pks: Ensemble) -> Array:
     """V_Hxc = ∂E/∂n − ∂T_s/∂n, where ∂T_s/∂n = μ_pKS − v. The paper's update of v."""
     one_body = pks.highest_occupied[:, None] - pks.potential
-    return energy_derivative(problem, point) - one_body
+    return _energy_derivative(problem, point) - one_body
 
 
 @dataclass(frozen=True)
@@ -115,6 +115,7 @@ class _OpenSites:
             convex=whole.convex,
             model=whole.model and model,
             pulse=whole.pulse,
+            reserve=whole.reserve,
         )
 
 

@@ -14,7 +14,7 @@ _SLACK = 1e-14
 _JAMMED = 1e-9
 
 
-def distance_to_boundary(matrix: Array, direction: Array) -> float:
+def _distance_to_boundary(matrix: Array, direction: Array) -> float:
     """The largest θ with γ + θ d in Ω, for a direction d of unit norm."""
 
     def room(length: float) -> float:
@@ -41,7 +41,7 @@ class Ray:
         matrix = current.density.matrix
         direction = self._direction(current)
         norm = np.linalg.norm(direction)
-        length = distance_to_boundary(matrix, direction / norm) if norm > 0 else 0.0
+        length = _distance_to_boundary(matrix, direction / norm) if norm > 0 else 0.0
         if length == 0:
             return None
         boundary = Density.from_matrix(matrix + length * direction / norm)

@@ -12,7 +12,7 @@ from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.records import Cycle
 from pyscf_diva.solvers import diva
 from pyscf_diva.solvers.stationarity import certified_gap
-from pyscf_diva.solvers.uniform import shell_angles
+from pyscf_diva.solvers.uniform import is_symmetric, shell_angles
 
 
 def _best_scaling(problem: Problem, start: Density) -> tuple[Density, float, bool]:
@@ -77,6 +77,8 @@ def minimise(
     report: diva.Report,
 ) -> diva.Outcome:
     """``fock`` orders the orbitals that γ⁽⁰⁾ would gain or lose with an electron."""
+    if problem.shells is not None and not is_symmetric(problem.shells, start.density):
+        problem = replace(problem, shells=None)
     density, _, converged = _best_scaling(problem, start.density)
     point = min(start, problem.evaluate(density), key=lambda point: point.energy)
     gap = certified_gap(problem, point, settings.conv_tol_gap)

@@ -53,15 +53,16 @@ class Search:
     def __init__(
         self, problem: Problem, start: Evaluation, site_occupations: Array | None = None
     ) -> None:
+        problem.reserve()
         self._problem = problem
         self._target = site_occupations
         self._kinks = start.multipliers and start.multipliers.widened()
         self._sites: Multipliers | None = None
         self._kink_annealing, self._site_annealing = Annealing(), Annealing()
         self._emptied = np.zeros(len(problem.nelec), dtype=int)
-        self.density = start.density
-        if self.density.idempotent:
-            self.density = replace(self.density, angles=chart.leave_corner(self.density.angles))
+        self._density = start.density
+        if self._density.idempotent:
+            self._density = replace(self._density, angles=chart.leave_corner(self._density.angles))
         if site_occupations is not None:
             spread = site_occupations * (1 - site_occupations) + 1e-12
             width = spread / (_SITE_PENALTY * problem.scale)
@@ -86,7 +87,7 @@ class Search:
         found, done = lbfgs.minimise(
             visit, start, precondition, reduction, max_steps, self._problem
         )
-        point, self.density = found.point, found.point.density
+        point, self._density = found.point, found.point.density
         if point.kinks:
             self._kinks = self._kink_annealing.update(
                 point.kinks.multipliers, point.kinks.excess, done
@@ -133,17 +134,17 @@ class Search:
 
     def _released(self, objective: Objective) -> Evaluation:
         """The start of a round: the last γ, with wrongly pinned orbitals set free."""
-        angles = np.maximum(self.density.angles, chart.SMALLEST)
+        angles = np.maximum(self._density.angles, chart.SMALLEST)
         angles = restore_trace(angles, self._problem.nelec)
-        point = objective(Density(self.density.orbitals, angles), self._kinks)
+        point = objective(Density(self._density.orbitals, angles), self._kinks)
         frame = self._frame(point, mix_weak=False)
         lift, self._emptied = frame.lift(), frame.repelled()
         if self._emptied.any():
             emptied, vectors = self._retract(diagonal_matrix(angles) + lift)
-            return objective(Density(self.density.orbitals @ vectors, emptied), self._kinks)
+            return objective(Density(self._density.orbitals @ vectors, emptied), self._kinks)
         for share in chart.LIFT_SHARES if lift.any() else ():
             lifted, vectors = self._retract(diagonal_matrix(angles) + share * lift)
-            found = objective(Density(self.density.orbitals @ vectors, lifted), self._kinks)
+            found = objective(Density(self._density.orbitals @ vectors, lifted), self._kinks)
             if self._constrained(found)[1] < self._constrained(point)[1]:
                 return found
         return point

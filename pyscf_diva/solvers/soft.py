@@ -93,7 +93,7 @@ class _Loop:
         self, problem: Problem, start: Evaluation, settings: diva.Settings, reports: Reports
     ) -> None:
         self._problem, self._start, self._reports = problem, start, reports
-        self._settings = replace(settings, multi=settings.trial == "ray")
+        self._settings = settings
         self._inner = replace(self._settings, max_cycle=max(settings.max_cycle, _INNER_STEPS))
         self._state = diva.Outcome(start)
 

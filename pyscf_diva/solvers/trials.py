@@ -8,20 +8,18 @@ from pyscf_diva.density import Array, restore_diagonal
 from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.solvers.ray import Ray
 from pyscf_diva.solvers.search import Search
-from pyscf_diva.solvers.uniform import ShellSearch, keeps_symmetry
+from pyscf_diva.solvers.uniform import ShellSearch, is_symmetric, keeps_symmetry
 
 # One cycle gains a factor of about ten, so the model need not be solved much better.
 _MODEL_REDUCTION = 0.04
 _MODEL_STEPS = 12
 _MODEL_ROUNDS = 3
-# Without frozen fields a cycle is one longer round. It restarts L-BFGS, which costs.
+# Without a model a cycle is one longer round. It restarts L-BFGS, which costs.
 _TRUE_REDUCTION = 0.01
 _TRUE_STEPS = 40
 _TRUE_ROUNDS = 20
 # At fixed sites the multipliers need rounds of their own.
 _SITE_ROUNDS = 3
-# A start that is lower than the symmetric minimum by this, for each site, broke the symmetry.
-_BROKEN = 1e-7
 
 
 class TrialSource(Protocol):
@@ -50,7 +48,7 @@ class _Minimum:
         return self._problem.evaluate(density, point.multipliers)
 
 
-class FrozenField(_Minimum):
+class Model(_Minimum):
     """The minimum of the functional's model, which needs no integrals."""
 
     def propose(self, current: Evaluation) -> Evaluation:
@@ -82,20 +80,21 @@ class TrueEnergy(_Minimum):
 
 
 class Uniform:
-    """The search on equivalent sites, unless the start lies below all that it can reach."""
+    """The search on equivalent sites, unless a start of less symmetry lies below its result."""
 
     exact = False
 
     def __init__(self, problem: Problem, start: Evaluation, sites: Array | None) -> None:
-        self._source: TrialSource = ShellSearch(problem, start)
+        self._source: ShellSearch | TrueEnergy = ShellSearch(problem, start)
         self._problem, self._sites = problem, sites
         self._decided = problem.convex
 
-    def propose(self, current: Evaluation) -> Evaluation | None:
+    def propose(self, current: Evaluation) -> Evaluation:
+        assert self._problem.shells is not None
         trial = self._source.propose(current)
         decided, self._decided = self._decided, True
-        margin = _BROKEN * self._problem.scale * self._problem.hcore.shape[-1]
-        if decided or trial is None or trial.energy < current.energy + margin:
+        lower = trial.energy <= current.energy
+        if decided or lower or is_symmetric(self._problem.shells, current.density):
             return trial
         self._source = TrueEnergy(self._problem, current, self._sites)
         return self._source.propose(current)
@@ -110,5 +109,5 @@ def trial_source(
     if keeps_symmetry(problem, sites):
         return Uniform(problem, start, sites)
     if problem.model is not None:
-        return FrozenField(problem, start, sites)
+        return Model(problem, start, sites)
     return TrueEnergy(problem, start, sites)

@@ -7,7 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyscf_diva.density import Array, Density, angles_of, is_variable, restore_trace, transpose
+from pyscf_diva.density import (
+    Array,
+    Density,
+    angles_of,
+    distance,
+    is_variable,
+    restore_trace,
+    transpose,
+)
 from pyscf_diva.objective import Evaluation, Multipliers, Problem
 from pyscf_diva.shells import Shells
 from pyscf_diva.solvers import angles as chart
@@ -25,6 +33,8 @@ _ROUGH = 1e-3
 _GAIN = 1e-7
 # A larger step between the occupations of neighbouring shells is a jump.
 _JUMP = 0.1
+# A γ that is further than this from any function of h has broken the symmetry.
+_SYMMETRIC = 1e-3
 
 
 def keeps_symmetry(problem: Problem, sites: Array | None) -> bool:
@@ -38,6 +48,11 @@ def shell_angles(shells: Shells, density: Density) -> Array:
     overlap = transpose(shells.orbitals) @ density.orbitals
     occupations = np.einsum("skp,sp->sk", overlap**2, density.occupations)
     return angles_of(shells.average(occupations))
+
+
+def is_symmetric(shells: Shells, density: Density) -> bool:
+    """Whether γ is a function of h, but for the errors of a converged SCF."""
+    return distance(density, shells.expand(shell_angles(shells, density))) < _SYMMETRIC
 
 
 class _Descent:
