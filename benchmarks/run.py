@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 from functools import cache
@@ -13,11 +14,14 @@ from pyscf import diva, gto
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 PARTS = {"jk": "J/K", "model": "model", "pks": "pKS", "chkfile": "chkfile"}
+# A run of less than so many seconds takes turns on one thread and on all, so that a drift in
+# the machine's speed hits both.
+SHORT, TURNS = 5, 5
 
 
 @cache
-def measure(name, one_thread=True):
-    """With ``one_thread`` false no thread count is set, so all cores are used."""
+def measure(name, one_thread, turn):
+    """With ``one_thread`` false no thread count is set. Each ``turn`` measures anew."""
     environment = {key: value for key, value in os.environ.items() if key not in THREAD_SETTINGS}
     if one_thread:
         environment |= dict.fromkeys(THREAD_SETTINGS, "1")
@@ -47,7 +51,7 @@ def ratios(group, baseline):
         *PARTS.values(),
     )
     for name, (*_, goal) in group.items():
-        found = measure(name)
+        found = measure(name, True, 0)
         base, seconds = found["baseline"], found["seconds"]
         shares = [f"{found['shares'].get(part, 0):.0%}" for part in PARTS]
         ratio = f"{seconds / base:.2f}" if seconds < 10 * base else f"{seconds / base:.0f}"
@@ -66,15 +70,20 @@ def ratios(group, baseline):
 def threads():
     header("system", "one thread / s", f"{os.cpu_count()} threads / s", "speed-up", "that of RHF")
     for name in cases.MOLECULES:
-        one, many = measure(name), measure(name, False)
-        gains = (f"{one[key] / many[key]:.2f}" for key in ("seconds", "baseline"))
-        row(name, f"{one['seconds']:.3g}", f"{many['seconds']:.3g}", *gains)
+        turns = range(TURNS if measure(name, True, 0)["seconds"] < SHORT else 1)
+        pairs = [(measure(name, True, turn), measure(name, False, turn)) for turn in turns]
+        seconds = [statistics.median(pair[side]["seconds"] for pair in pairs) for side in (0, 1)]
+        gains = [
+            statistics.median(one[key] / many[key] for one, many in pairs)
+            for key in ("seconds", "baseline")
+        ]
+        row(name, *(f"{value:.3g}" for value in seconds), *(f"{gain:.2f}" for gain in gains))
 
 
 def memory():
     header("system", "peak of RHF / MB", "peak with DIVA / MB", "ratio")
     for name in cases.ALL:
-        before, after = measure(name)["scf_peak"], measure(name)["peak"]
+        before, after = (measure(name, True, 0)[key] for key in ("scf_peak", "peak"))
         row(name, f"{before:.0f}", f"{after:.0f}", f"{after / before:.2f}")
 
 
