@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. All of them take about 50 minutes."""
+"""Print the tables of docs/performance.md. All of them take about an hour."""
 
 import argparse
 import json
@@ -16,7 +16,7 @@ THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 PARTS = {"jk": "J/K", "model": "model", "pks": "pKS", "chkfile": "chkfile"}
 # A run of less than so many seconds takes turns on one thread and on all, so that a drift in
 # the machine's speed hits both.
-SHORT, TURNS = 5, 5
+SHORT, TURNS = 5, 10
 
 
 @cache
