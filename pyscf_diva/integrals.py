@@ -33,20 +33,23 @@ def checked_eri(eri: Any, size: int) -> Array:
     return eri.astype(float, copy=False)
 
 
+def _own_pair(orbital: Any) -> Any:
+    """Where the pair (i, i) lies in a packed triangle."""
+    return orbital * (orbital + 3) // 2
+
+
 def onsite_places(size: int) -> NDArray[np.intp]:
     """Where (ii|ii) lies among the integrals in 8-fold packing."""
-    pair = np.cumsum(np.arange(1, size + 1)) - 1
-    return pair * (pair + 3) // 2
+    return _own_pair(_own_pair(np.arange(size)))
 
 
 def onsite_from_eri(eri: Array, size: int) -> Array | None:
     """U_i, if the integrals (ii|ii) are the only ones."""
-    sites = np.arange(size)
-    pairs, pair = size * (size + 1) // 2, sites * (sites + 3) // 2
+    sites, pairs = np.arange(size), size * (size + 1) // 2
     if eri.size == size**4:
         places = sites * (size**3 + size**2 + size + 1)
     elif eri.size == pairs**2:
-        places = pair * (pairs + 1)
+        places = _own_pair(sites) * (pairs + 1)
     else:
         places = onsite_places(size)
     repulsion = eri.flat[places]
@@ -99,7 +102,7 @@ def _two_centres_differ(mf: MeanField) -> bool:
 
 def _coulomb_differs(mf: MeanField, first: int, second: int) -> bool:
     own = mf.mol.intor_by_shell("int2e", (first, first, second, second)).flat[0]
-    low, high = (int(i) * (int(i) + 3) // 2 for i in mf.mol.ao_loc_nr()[[first, second]])
+    low, high = (_own_pair(int(i)) for i in mf.mol.ao_loc_nr()[[first, second]])
     return bool(abs(mf._eri[high * (high + 1) // 2 + low] - own) > 1e-10)
 
 
