@@ -10,8 +10,10 @@ from collections import Counter
 import cases
 import numpy as np
 
-from pyscf_diva import DIVA, chkfile, hamiltonian
-from pyscf_diva.solvers import pks, search, uniform
+from pyscf_diva import DIVA, hamiltonian
+from pyscf_diva.results import chkfile
+from pyscf_diva.solvers import pks
+from pyscf_diva.solvers.matrix import search, uniform
 
 spent = Counter()
 

@@ -7,10 +7,10 @@ modules are private, and may change.
 from pyscf import lib as _lib
 from pyscf import scf as _scf
 
-from pyscf_diva import lattice, plot
+from pyscf_diva import grad, lattice, plot, scanner  # noqa: F401 (they add methods to DIVA)
 from pyscf_diva.functionals import Functional, Power
 from pyscf_diva.method import DIVA
-from pyscf_diva.workbench import check_gradient, decompose
+from pyscf_diva.run.workbench import check_gradient, decompose
 
 __version__ = "0.1.0"
 __all__ = ["DIVA", "Functional", "Power", "check_gradient", "decompose", "lattice", "plot"]

@@ -1,31 +1,23 @@
-"""Nuclear gradients of the power functionals, from PySCF's derivative integrals.
-
-The energy is stationary in γ, so its derivative is Hartree–Fock's, with P = γ^α in the
-exchange term, and with γF − PK as the energy-weighted density.
-"""
+"""``calc.nuc_grad_method()``: nuclear gradients, in the manner of PySCF's own."""
 
 from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from pyscf import gto, lib
 from pyscf.grad import rhf
 from pyscf.lib import logger
-from pyscf.qmmm import itrf
 
 from pyscf_diva import functionals
-from pyscf_diva.density import Array, compose
+from pyscf_diva.density import Array
 from pyscf_diva.functionals import Power
-from pyscf_diva.integrals import is_fitted, refuse_custom_hamiltonian
-from pyscf_diva.mean_field import detached
+from pyscf_diva.hamiltonian.derivatives import Derivatives, gradient_object, refuse_forces
 from pyscf_diva.method import DIVA
+from pyscf_diva.results.forces import electronic_gradient
 
 
 def _refuse_unsupported(calc: DIVA) -> None:
-    mf = calc._scf.remove_soscf()
-    methods = ("get_hcore", "get_ovlp", "energy_nuc", "get_jk")
-    refuse_custom_hamiltonian(mf, "A nuclear gradient", methods)
+    refuse_forces(calc._scf)
     results = calc._results
     functional = results._functional if results else functionals.resolve(calc.functional)
     if not isinstance(functional, Power):
@@ -35,20 +27,6 @@ def _refuse_unsupported(calc: DIVA) -> None:
             'algorithm="scaling" stops short of the minimum, so it has no analytic '
             'gradient. Use algorithm="soft".'
         )
-    if mf.mol._pseudo or (getattr(mf, "with_df", None) and not is_fitted(mf)):
-        raise NotImplementedError(
-            "There are no nuclear gradients for GTH pseudopotentials or SGX. Use an ECP, "
-            "and exact or density-fitted integrals."
-        )
-
-
-def _by_atom(mol: Any, derivative: Array, matrix: Array) -> Array:
-    """Contract the derivative of a matrix by the centre of its bra, for bra and ket."""
-    by_orbital = 2 * np.einsum("xij,ij->ix", np.asarray(derivative), matrix)
-    force = np.array([by_orbital[start:stop].sum(0) for *_, start, stop in mol.aoslice_by_atom()])
-    # With density fitting, the auxiliary functions move too.
-    auxiliary = getattr(derivative, "aux", np.zeros_like(force))
-    return force + auxiliary.reshape(-1, *force.shape).sum(axis=0)
 
 
 class Gradients(rhf.GradientsBase):
@@ -58,39 +36,13 @@ class Gradients(rhf.GradientsBase):
         _refuse_unsupported(calc)
         super().__init__(calc)
 
-    def _integrals(self) -> Any:
-        """The mean field's own gradient object, which knows x2c, ECP, QM/MM and fitting."""
-        mf = detached(self.base._scf)
-        integrals = mf.nuc_grad_method()
-        if isinstance(mf, itrf.QMMM) and not isinstance(integrals, itrf.QMMMGrad):
-            integrals = itrf.qmmm_grad_for_scf(integrals)
-        return integrals.set(verbose=self.verbose, max_memory=self.max_memory)
-
     def grad_elec(self) -> Array:
-        calc, mol, integrals = self.base, self.mol, self._integrals()
-        hamiltonian, results = calc._hamiltonian_of_results(), calc._finished()
-        basis = hamiltonian.basis
-        density = results.density(basis.dual.T)
-        weight, gamma = density.weight, density.matrix
-        power = compose(density.orbitals, results._functional._pair_weights(density))
-        coulomb, exchange = hamiltonian.get_jk(weight * gamma.sum(axis=0), power)
-        weighted = gamma @ (hamiltonian.hcore + coulomb) - power @ exchange
-        weighted = weight * basis.density_to_ao(weighted.sum(axis=0))
-        total = weight * basis.density_to_ao(gamma.sum(axis=0))
-
-        hcore = integrals.hcore_generator(mol)
-        force = np.array([np.tensordot(hcore(atom), total) for atom in range(mol.natm)])
-        force -= _by_atom(mol, integrals.get_ovlp(mol), (weighted + weighted.T) / 2)
-        force += _by_atom(mol, integrals.get_j(mol, total), total)
-        # With only_dfj, older PySCF would differentiate a fitted K.
-        exact = getattr(integrals.base, "only_dfj", False)
-        for matrix in basis.density_to_ao(power)[hamiltonian.nelec > 0]:
-            derivative = rhf.get_jk(mol, matrix)[1] if exact else integrals.get_k(mol, matrix)
-            force -= weight * _by_atom(mol, derivative, matrix)
-        return force
+        hamiltonian = self.base._hamiltonian_of_results()
+        derivatives = Derivatives(hamiltonian, self.verbose, self.max_memory)
+        return electronic_gradient(self.base._finished(), hamiltonian, derivatives)
 
     def grad_nuc(self, mol: Any = None, atmlst: Any = None) -> Array:
-        return self._integrals().grad_nuc(mol, atmlst)
+        return gradient_object(self.base._scf).grad_nuc(mol, atmlst)
 
     def kernel(self, atmlst: Any = None) -> Array:
         calc = self.base
@@ -130,3 +82,6 @@ class _Scanner(lib.GradScanner):
         energy = self.base(mol_or_geom)
         self.mol = self.base.mol
         return energy, self.kernel(**kwargs)
+
+
+DIVA.nuc_grad_method = DIVA.Gradients = lib.class_as_method(Gradients)

@@ -5,18 +5,18 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pyscf import lib
 from pyscf.lib import logger
 
-from pyscf_diva import analysis, chkfile, driver, functionals, options, summary, workbench
+from pyscf_diva import functionals
 from pyscf_diva.density import Array, compose, unstack
 from pyscf_diva.functionals import Functional
-from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.mean_field import MeanField, detached, refuse_unsupported
-from pyscf_diva.progress import Progress
+from pyscf_diva.hamiltonian import Hamiltonian, read
+from pyscf_diva.hamiltonian.basis import NO_SITES, checked_orbitals
+from pyscf_diva.hamiltonian.mean_field import MeanField, detached, is_model, refuse_unsupported
 from pyscf_diva.records import (
     Analysis,
     Cycle,
@@ -25,7 +25,9 @@ from pyscf_diva.records import (
     SiteFunctional,
     StopReason,
 )
-from pyscf_diva.results import Results
+from pyscf_diva.results import Results, analysis, chkfile
+from pyscf_diva.run import driver, settings, summary, workbench
+from pyscf_diva.run.progress import Progress
 from pyscf_diva.threads import threads_for
 
 _RESULTS = [field.name for field in fields(Results) if field.name[0] != "_"]
@@ -68,8 +70,13 @@ class DIVA(lib.StreamObject):
     history: list[Cycle]
     jk_builds: int
 
-    _keys = frozenset({*options.NAMES, *_RESULTS})
-    # Whether this kind of mean field has already passed ``start.review``.
+    # The modules that stand on top of this class add these methods.
+    nuc_grad_method: ClassVar[Callable[..., Any]]
+    Gradients: ClassVar[Callable[..., Any]]
+    as_scanner: ClassVar[Callable[..., Any]]
+
+    _keys = frozenset({*settings.NAMES, *_RESULTS})
+    # Whether this kind of mean field has already passed ``review``.
     _reviewed = False
 
     def __init__(
@@ -86,7 +93,7 @@ class DIVA(lib.StreamObject):
             functionals.resolve(functional)
             self.functional = functional
         if algorithm is not None:
-            options.check_choice("algorithm", algorithm)
+            settings.check_choice("algorithm", algorithm)
             self.algorithm = algorithm
         self._adopt(None)
 
@@ -100,12 +107,15 @@ class DIVA(lib.StreamObject):
             raise RuntimeError("There are no results yet. Call kernel() first.")
         return self._results
 
+    def _options(self) -> settings.Options:
+        return settings.Options.checked(**{name: getattr(self, name) for name in settings.NAMES})
+
     def _hamiltonian(self) -> Hamiltonian:
-        return Hamiltonian(self._scf, self.max_memory)
+        return read(self._scf, self.max_memory)
 
     def _hamiltonian_of_results(self) -> Hamiltonian:
         results = self._finished()
-        hamiltonian = Hamiltonian(self._scf, self.max_memory, results.mo_coeff)
+        hamiltonian = read(self._scf, self.max_memory, results.mo_coeff)
         if not results.belong_to(hamiltonian):
             raise ValueError("The results are stale: the mean field has changed. Call kernel().")
         return hamiltonian
@@ -140,7 +150,7 @@ class DIVA(lib.StreamObject):
             return None
         ensemble = self._results.ensemble(Progress(logger.new_logger(self)).pulse)
         if ensemble is None:
-            logger.warn(self, "v_hxc is None: %s", options.NO_SITES)
+            logger.warn(self, "v_hxc is None: %s", NO_SITES)
             return None
         if not ensemble.converged:
             logger.warn(self, "v_hxc is not converged: its pKS system misses site_occ.")
@@ -164,7 +174,7 @@ class DIVA(lib.StreamObject):
     def dump_flags(self, verbose: int | None = None) -> DIVA:
         log = logger.new_logger(self, verbose)
         log.info("\n******** %s ********", type(self))
-        for name in options.NAMES[:-1]:
+        for name in settings.NAMES[:-1]:
             log.info("%s = %s", name, getattr(self, name))
         log.info("max_memory %d MB", self.max_memory)
         return self
@@ -176,17 +186,17 @@ class DIVA(lib.StreamObject):
         """
         clock = logger.process_clock(), logger.perf_counter()
         self.check_sanity()
-        settings, functional = options.settings(self), functionals.resolve(self.functional)
-        options.warn_unused(self)
+        options, log = self._options(), logger.new_logger(self)
+        options.warn_unused()
         self.dump_flags()
         with threads_for(self._scf.mol.nao):
-            driver.run(self, self._hamiltonian(), functional, settings, dm0)
+            driver.run(self._hamiltonian(), options, dm0, log, self._adopt, self._reviewed)
         logger.timer(self, "DIVA", *clock)
         self._finalize()
         return self._finished().e_tot
 
     def _finalize(self) -> None:
-        summary.log_result(self)
+        summary.log_result(self._finished(), self._options(), logger.new_logger(self))
 
     def reset(self, mol: Any = None) -> DIVA:
         """Forget the results, and go over to a copy of the mean field for ``mol``."""
@@ -227,36 +237,37 @@ class DIVA(lib.StreamObject):
 
     def analyze(self, verbose: int | None = None) -> Analysis:
         """Log and return the parts of the energy, the populations and the dipole."""
-        return analysis.analyze(self, logger.new_logger(self, verbose))
+        log = logger.new_logger(self, verbose)
+        return analysis.analyze(self._finished(), self._hamiltonian_of_results(), log)
+
+    def _of_molecule(self, name: str, mol: Any, dm: Any, *args: Any, **kwargs: Any) -> Any:
+        if is_model(self._scf):
+            raise NotImplementedError(f"{name} needs atoms, and a model has none. Use site_occ.")
+        if dm is None:
+            dm = self.make_rdm1()
+            checked_orbitals(self.mo_coeff, self._scf.get_ovlp())
+        kwargs.setdefault("verbose", logger.new_logger(self))
+        return analysis.of_molecule(name, self.mol if mol is None else mol, dm, *args, **kwargs)
 
     def dip_moment(
         self, mol: Any = None, dm: Any = None, unit: str = "Debye", **kwargs: Any
     ) -> Array:
         """The dipole moment, as ``mf.dip_moment`` gives it."""
-        return analysis.of_molecule(self, "dip_moment", mol, dm, unit, **kwargs)
+        return self._of_molecule("dip_moment", mol, dm, unit, **kwargs)
 
     def mulliken_pop(self, mol: Any = None, dm: Any = None, s: Any = None, **kwargs: Any) -> Any:
         """Mulliken populations and charges, as ``mf.mulliken_pop`` gives them."""
-        return analysis.of_molecule(self, "mulliken_pop", mol, dm, s, **kwargs)
+        return self._of_molecule("mulliken_pop", mol, dm, s, **kwargs)
 
     def at_occupations(self, site_occ: Any) -> SiteFunctional:
         """E[n], E_Hxc[n] and V_Hxc[n] at the site occupations n. The results stay."""
-        return workbench.at_occupations(self, site_occ)
+        options, log = self._options(), logger.new_logger(self)
+        dm0 = self.make_rdm1() if self.converged else None
+        with threads_for(self.mol.nao):
+            return workbench.at_occupations(self._hamiltonian(), options, site_occ, dm0, log)
 
     def interpolate(self, dms: Sequence[Any]) -> Interpolation:
         """The best convex combination of density matrices (AO basis). The results stay."""
-        return workbench.interpolate(self, dms)
-
-    def nuc_grad_method(self) -> Any:
-        """Analytic nuclear gradients."""
-        from pyscf_diva.grad import Gradients
-
-        return Gradients(self)
-
-    Gradients = nuc_grad_method
-
-    def as_scanner(self) -> Any:
-        """A function from a geometry to the energy, which starts from its last result."""
-        from pyscf_diva.scanner import as_scanner
-
-        return as_scanner(self)
+        options, log = self._options(), logger.new_logger(self)
+        with threads_for(self.mol.nao):
+            return workbench.interpolate(self._hamiltonian(), options, dms, log)

@@ -10,11 +10,13 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pyscf_diva.density import Array, Density, compose, pair_sum
+from pyscf_diva.density import Array, Density, compose, diagonal, pair_sum
 from pyscf_diva.shells import Shells
 
 # Elements of the largest temporary array in SiteDerivatives.gram: it stays in cache.
 _BLOCK = 2**17
+# Below this Σ η(1 − η), no orbital is fractional enough to define μ.
+_FRACTIONAL = 1e-6
 
 Pulse = Callable[[str], None]
 
@@ -158,6 +160,18 @@ class Evaluation:
     def smooth_energy(self) -> float:
         """The energy of which ``gradient`` is the exact derivative."""
         return self.energy + (self.kinks.smoothing if self.kinks else 0.0)
+
+
+def chemical_potential(point: Evaluation, nelec: Array) -> Array:
+    """μ of each spin: G on the fractional orbitals, else its highest occupied level."""
+    weights = point.density.occupations * point.density.holes
+    mu = np.empty(len(nelec))
+    for spin, (gradient, weight) in enumerate(zip(point.gradient, weights, strict=True)):
+        if weight.sum() > _FRACTIONAL:
+            mu[spin] = np.average(diagonal(gradient), weights=weight)
+        else:
+            mu[spin] = np.linalg.eigvalsh(gradient)[max(round(nelec[spin]) - 1, 0)]
+    return mu
 
 
 class Objective(Protocol):

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyscf_diva.hamiltonian.basis import NO_SITES
 from pyscf_diva.method import DIVA
-from pyscf_diva.options import NO_SITES
 from pyscf_diva.results import Results
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from pyscf import gto, lib
 
-from pyscf_diva.basis import Basis
 from pyscf_diva.density import Array
-from pyscf_diva.integrals import refuse_custom_hamiltonian
-from pyscf_diva.mean_field import detached
+from pyscf_diva.hamiltonian.basis import Basis
+from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
+from pyscf_diva.hamiltonian.mean_field import detached
 from pyscf_diva.method import DIVA
 
 
@@ -53,8 +53,12 @@ class Scanner(lib.SinglePointScanner):
 
 
 def as_scanner(calc: DIVA) -> Any:
+    """A function from a geometry to the energy, which starts from its last result."""
     if isinstance(calc, Scanner):
         return calc
-    refuse_custom_hamiltonian(calc._scf, "A scanner", ("get_hcore", "get_ovlp", "energy_nuc"))
+    refuse_fixed_nuclei(calc._scf.remove_soscf(), "A scanner")
     name = type(calc).__name__ + Scanner.__name_mixin__
     return lib.set_class(Scanner(calc), (Scanner, type(calc)), name)
+
+
+DIVA.as_scanner = as_scanner

@@ -1,12 +1,17 @@
 """Reference values, and the systems that the tests share."""
 
+import io
 import json
+import runpy
+import subprocess
+import sys
+from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
-from pyscf import ao2mo, diva, gto, scf
+from pyscf import ao2mo, diva, gto, lib, scf
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
@@ -148,3 +153,22 @@ def plain_double_occupation(gamma, site):
 def plain_energy(gamma, h, U):
     double = [plain_double_occupation(gamma, site)[0] for site in range(len(h))]
     return 2 * np.vdot(h, gamma) + U * sum(double)
+
+
+def example_output(path, folder, *arguments):
+    """What a script prints. It runs in this process, unless it starts processes itself."""
+    if "ProcessPoolExecutor" in path.read_text("utf-8"):
+        command = [sys.executable, path, *arguments]
+        done = subprocess.run(command, capture_output=True, text=True, check=False, cwd=folder)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+    text = io.StringIO()
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(text), np.printoptions():
+        patch.chdir(folder)
+        patch.syspath_prepend(path.parent)
+        patch.setattr(sys, "argv", [path.name, *arguments])
+        patch.setattr(lib.StreamObject, "stdout", text)
+        runpy.run_path(str(path), run_name="__main__")
+    for helper in path.parent.glob("*.py"):
+        sys.modules.pop(helper.stem, None)
+    return text.getvalue()

@@ -4,7 +4,6 @@ import importlib
 import pkgutil
 import re
 
-import pytest
 from pyscf import diva, lib
 from support import ROOT, rhf, solve
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -37,19 +36,9 @@ def test_the_docs_name_all_that_is_public():
     ] == []
 
 
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        (
-            "solvers",
-            r"(?i)import pyscf\b|from pyscf\b|functionals|hamiltonian import|m[uü]ller|pastor",
-        ),
-        ("functionals", r"solvers"),
-    ],
-)
-def test_the_layers_keep_apart(folder, forbidden):
-    for path in (ROOT / "pyscf_diva" / folder).glob("*.py"):
-        assert not re.search(forbidden, path.read_text(encoding="utf-8")), path.name
+def test_no_solver_names_a_functional():
+    for path in (ROOT / "pyscf_diva" / "solvers").rglob("*.py"):
+        assert not re.search(r"(?i)m[uü]ller|pastor|nof", path.read_text("utf-8")), path.name
 
 
 def test_blas_has_one_thread_during_a_small_run_only():

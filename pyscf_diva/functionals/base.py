@@ -9,8 +9,8 @@ import numpy as np
 
 from pyscf_diva.density import Array, Density, diagonal, transpose
 from pyscf_diva.functionals.finite_difference import numerical_gradient
-from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.objective import Evaluation, Multipliers, Problem
+from pyscf_diva.hamiltonian import Hamiltonian, Reference
+from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem
 
 
 class Functional:
@@ -38,18 +38,26 @@ class Functional:
 
     # The methods below are private. The built-in functionals override them for speed.
 
-    def _problem(self, hamiltonian: Hamiltonian) -> Problem:
+    def _problem(self, hamiltonian: Hamiltonian, reference: Reference) -> Problem:
         """Check that the functional fits the Hamiltonian, and bind the two."""
+        evaluate, on_shells = self._objectives(hamiltonian, reference)
         return Problem(
-            evaluate=partial(self._evaluate, hamiltonian),
+            evaluate=evaluate,
             hcore=hamiltonian.hcore,
             nelec=hamiltonian.nelec,
             scale=hamiltonian.scale,
             convex=self.convex and hamiltonian.repulsive,
             shells=hamiltonian.shells,
-            on_shells=partial(self._evaluate_shells, hamiltonian),
+            on_shells=on_shells,
             reserve=hamiltonian.reserve,
         )
+
+    def _objectives(
+        self, hamiltonian: Hamiltonian, reference: Reference
+    ) -> tuple[Objective, Objective]:
+        """The energy of any γ, and that of the shells of a uniform lattice."""
+        evaluate = partial(self._from_interaction, hamiltonian, reference)
+        return evaluate, partial(_through_whole_matrices, evaluate, hamiltonian)
 
     def _announce(
         self, hamiltonian: Hamiltonian, density: Density, warn: Callable[[str], None]
@@ -101,9 +109,10 @@ class Functional:
             )
         return float(energy), gradient
 
-    def _evaluate(
+    def _from_interaction(
         self,
         hamiltonian: Hamiltonian,
+        reference: Reference,
         density: Density,
         multipliers: Multipliers | None = None,
     ) -> Evaluation:
@@ -117,25 +126,26 @@ class Functional:
         one_body, hcore = hamiltonian.one_body(density)
         gradient = gradient + hcore
         # Correlation fills a weak orbital until G has come down from the Fock level to μ.
-        fock = density.to_natural(hamiltonian.fock_from_fermi)
+        fock = density.to_natural(reference.fock_from_fermi)
         weak = density.occupations < 0.5
         cusp = fock * (weak[..., None] & weak[..., None, :])
         cusp = cusp + 0.3 * hamiltonian.scale * np.eye(weak.shape[-1])
         return Evaluation(density, one_body + energy, gradient, cusp=cusp)
 
-    def _evaluate_shells(
-        self,
-        hamiltonian: Hamiltonian,
-        density: Density,
-        multipliers: Multipliers | None = None,
-    ) -> Evaluation:
-        shells = hamiltonian.shells
-        assert shells is not None
-        point = self._evaluate(hamiltonian, shells.expand(density.angles))
-        gradient, cusp = (
-            shells.average(diagonal(np.asarray(part))) for part in (point.gradient, point.cusp)
-        )
-        return Evaluation(density, point.energy, gradient, cusp=cusp)
+
+def _through_whole_matrices(
+    evaluate: Objective,
+    hamiltonian: Hamiltonian,
+    density: Density,
+    multipliers: Multipliers | None = None,
+) -> Evaluation:
+    shells = hamiltonian.shells
+    assert shells is not None
+    point = evaluate(shells.expand(density.angles))
+    gradient, cusp = (
+        shells.average(diagonal(np.asarray(part))) for part in (point.gradient, point.cusp)
+    )
+    return Evaluation(density, point.energy, gradient, cusp=cusp)
 
 
 class BuiltIn(Functional):
@@ -148,6 +158,21 @@ class BuiltIn(Functional):
                 "functionals do not go through it. Subclass diva.Functional instead, and "
                 "call the built-in's interaction from there."
             )
+
+    def _evaluate(
+        self, hamiltonian: Hamiltonian, density: Density, multipliers: Multipliers | None = None
+    ) -> Evaluation:
+        raise NotImplementedError
+
+    def _evaluate_shells(
+        self, hamiltonian: Hamiltonian, density: Density, multipliers: Multipliers | None = None
+    ) -> Evaluation:
+        return _through_whole_matrices(partial(self._evaluate, hamiltonian), hamiltonian, density)
+
+    def _objectives(
+        self, hamiltonian: Hamiltonian, reference: Reference
+    ) -> tuple[Objective, Objective]:
+        return partial(self._evaluate, hamiltonian), partial(self._evaluate_shells, hamiltonian)
 
     def interaction(self, gamma: Density, hamiltonian: Hamiltonian) -> tuple[float, Array]:
         point = self._evaluate(hamiltonian, gamma)

@@ -18,7 +18,7 @@ import numpy as np
 from pyscf_diva.density import Array, Density, compose, diagonal, pair_difference, pair_sum
 from pyscf_diva.functionals.base import BuiltIn
 from pyscf_diva.functionals.response import KnownResponse
-from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem
 
 # The least √η in a denominator. It keeps G finite at a determinant.
@@ -136,8 +136,8 @@ class Power(BuiltIn):
             cusp=(2 - 2 * self.alpha) * exchange,
         )
 
-    def _problem(self, hamiltonian: Hamiltonian) -> Problem:
-        problem = super()._problem(hamiltonian)
+    def _problem(self, hamiltonian: Hamiltonian, reference: Reference) -> Problem:
+        problem = super()._problem(hamiltonian, reference)
         if hamiltonian.onsite is not None:  # the energy is as cheap as its model
             return problem
         size = hamiltonian.hcore.size

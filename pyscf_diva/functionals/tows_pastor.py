@@ -22,7 +22,7 @@ from numpy.polynomial.polynomial import polyval
 
 from pyscf_diva.density import Array, Density
 from pyscf_diva.functionals.base import BuiltIn
-from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.objective import Evaluation, Kinks, Multipliers, Problem, SiteDerivatives
 
 # A site with a smaller g² has no partner, and D = max(0, 2n − 1).
@@ -114,7 +114,7 @@ class _Branches:
 class TowsPastor(BuiltIn):
     """The lattice functional of Töws and Pastor. It is not convex."""
 
-    def _problem(self, hamiltonian: Hamiltonian) -> Problem:
+    def _problem(self, hamiltonian: Hamiltonian, reference: Reference) -> Problem:
         cure = 'Use functional="muller".'
         if hamiltonian.onsite is None:
             raise ValueError(
@@ -128,7 +128,7 @@ class TowsPastor(BuiltIn):
                 "Töws–Pastor needs an unpolarised state: an even electron count, in a "
                 'restricted mean field. For open shells use functional="muller".'
             )
-        return super()._problem(hamiltonian)
+        return super()._problem(hamiltonian, reference)
 
     def _double_occupation(self, density: Density) -> Array:
         branches = _Branches.of(density.orbitals[0] ** 2, density)

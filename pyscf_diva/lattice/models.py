@@ -10,8 +10,8 @@ from pyscf import gto, lib, scf
 
 from pyscf_diva import memory
 from pyscf_diva.density import Array, Density, diagonal, diagonal_matrix, spin_summed
-from pyscf_diva.integrals import onsite_places
-from pyscf_diva.mean_field import MeanField, real_symmetric
+from pyscf_diva.hamiltonian.integrals.onsite import onsite_places
+from pyscf_diva.hamiltonian.mean_field import MeanField, real_symmetric
 
 # Up to this many sites ``_eri`` is built on request, for FCI and the like: 1 MB at most.
 _SMALL = 32

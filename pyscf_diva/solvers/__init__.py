@@ -1,1 +1,1 @@
-"""Minimisation over Ω. Private: nothing here names a functional or imports PySCF."""
+"""The minimisers. Nothing here names a functional or imports PySCF."""

@@ -17,8 +17,7 @@ import numpy as np
 import scipy.optimize
 
 from pyscf_diva.density import Array, aufbau, diagonal, is_variable, pair_sum
-from pyscf_diva.objective import Evaluation, Problem, Pulse, SiteDerivatives
-from pyscf_diva.solvers.stationarity import chemical_potential
+from pyscf_diva.objective import Evaluation, Problem, Pulse, SiteDerivatives, chemical_potential
 
 # The last τ, relative to the energy scale. The error in v is a few τ, and rounding
 # errors in the occupations grow as 1/τ.

@@ -1,0 +1,136 @@
+"""h, J and K in an orthonormal basis: all that a functional knows of a system."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from pyscf_diva import memory
+from pyscf_diva.density import Array, Density, diagonal
+from pyscf_diva.hamiltonian.basis import Basis
+from pyscf_diva.hamiltonian.integrals import Integrals
+from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
+from pyscf_diva.hamiltonian.rough import rough_coulomb
+from pyscf_diva.shells import Shells, looks_uniform
+
+# Matrices that differ by less than this have the same J and K, to rounding.
+_SAME = 1e-13
+
+
+class Hamiltonian:
+    """Functionals may use ``get_jk``, ``hcore``, ``onsite`` (U of each site, or None if
+    the interaction is not on-site), ``oao_coeff`` and ``mol``. The rest is private to
+    the package. ``mf`` is our own copy of the mean field.
+    """
+
+    # Numbers by which a chkfile knows its system.
+    fingerprint: list[float]
+
+    def __init__(
+        self,
+        mf: MeanField,
+        integrals: Integrals,
+        basis: Basis,
+        hcore: Array,
+        nelec: Array,
+        energy_nuc: float,
+        max_memory: float,
+    ) -> None:
+        """``hcore`` is in the AO basis, and may have a spin axis."""
+        self.mf, self.mol, self.integrals, self.basis = mf, mf.mol, integrals, basis
+        self.nelec, self.energy_nuc, self.max_memory = nelec, energy_nuc, max_memory
+        self.onsite = integrals.onsite
+        self._may_be_uniform = self.onsite is not None and looks_uniform(hcore, self.onsite)
+        hcore = basis.operator(hcore)
+        self.hcore = np.broadcast_to(hcore, (len(nelec), *hcore.shape[-2:]))
+        self.builds = 0
+        self._last: tuple[Array, Array, Array, Array] | None = None
+
+    def reserve(self) -> None:
+        """Refuse a search on whole matrices that would not fit into ``max_memory``."""
+        kind = "molecule" if self.onsite is None else "lattice"
+        memory.refuse_large_run(kind, len(self.oao_coeff), len(self.nelec), self.max_memory)
+
+    @property
+    def is_model(self) -> bool:
+        return is_model(self.mf)
+
+    @property
+    def oao_coeff(self) -> Array:
+        """The AO coefficients of the basis."""
+        return self.basis.coefficients
+
+    @cached_property
+    def scale(self) -> float:
+        """A typical difference of orbital energies: a hartree, or a lattice's hopping."""
+        if self.onsite is None:
+            return 1.0
+        hopping = abs(np.triu(self.hcore, 1)).max()
+        return float(max(hopping, abs(self.onsite).max() / 8)) or 1.0
+
+    @cached_property
+    def repulsive(self) -> bool:
+        return self.integrals.repulsive
+
+    @cached_property
+    def irreps(self) -> Array | None:
+        """The matrix that is k on the k-th irrep, for a molecule with symmetry."""
+        if self.is_model or not self.mol.symmetry:
+            return None
+        spaces = [self.basis.dual.T @ functions for functions in self.mol.symm_orb]
+        if any(np.iscomplexobj(space) for space in spaces):
+            return None
+        frames = [scipy.linalg.orth(space, 1e-6) for space in spaces]
+        return np.sum([k * frame @ frame.T for k, frame in enumerate(frames)], axis=0)
+
+    @cached_property
+    def shells(self) -> Shells | None:
+        """The eigenvectors of h, if each of its shells lies evenly on all sites."""
+        return Shells.of(self.hcore[0]) if self._may_be_uniform else None
+
+    def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        """J of one symmetric matrix, and K of each in a stack, as PySCF defines them."""
+        size = self.hcore.shape[-1]
+        if np.shape(dm_j) != (size, size) or np.shape(dm_k)[-2:] != (size, size):
+            raise ValueError(
+                f"get_jk takes one matrix of shape {(size, size)} for J and any stack of "
+                f"them for K, not {np.shape(dm_j)} and {np.shape(dm_k)}."
+            )
+        if self.onsite is not None:
+            self.builds += 1
+            return self.integrals.get_jk(dm_j, dm_k)
+        last = self._last
+        if not (last and is_same(last[0], dm_j) and is_same(last[1], dm_k)):
+            self.builds += 1
+            stack = self.basis.density_to_ao(np.reshape(dm_k, (-1, size, size)))
+            coulomb, exchange = self.integrals.get_jk(self.basis.density_to_ao(dm_j), stack)
+            exchange = self.basis.operator(np.asarray(exchange)).reshape(np.shape(dm_k))
+            coulomb = self.basis.operator(np.asarray(coulomb))
+            last = self._last = dm_j.copy(), dm_k.copy(), coulomb, exchange
+        return last[2].copy(), last[3].copy()
+
+    @cached_property
+    def rough_coulomb(self) -> Callable[[Array], Array]:
+        """A guess at J for each spin, which needs no build. Zero where there is none."""
+        if self.is_model or not (self.basis.has_sites and self.repulsive):
+            return np.zeros_like
+        return rough_coulomb(self.mol)
+
+    def one_body(self, density: Density) -> tuple[float, Array]:
+        """E_nuc + tr(hγ), and h in the natural-orbital basis."""
+        hcore = density.to_natural(self.hcore)
+        energy = density.weight * float(np.vdot(diagonal(hcore), density.occupations))
+        return self.energy_nuc + energy, hcore
+
+    def shell_energy(self, density: Density) -> float:
+        """E_nuc + tr(hγ) for a density of the shells."""
+        assert self.shells is not None
+        energies = density.occupations @ (self.shells.counts * self.shells.energies)
+        return self.energy_nuc + density.weight * float(energies.sum())
+
+
+def is_same(first: Array, second: Array, tolerance: float = _SAME) -> bool:
+    return first.shape == np.shape(second) and bool(abs(first - second).max() < tolerance)

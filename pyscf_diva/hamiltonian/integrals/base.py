@@ -1,0 +1,62 @@
+"""The questions that every kind of two-electron integrals answers."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from pyscf.lib import logger
+
+from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.mean_field import MeanField
+
+
+class Integrals(ABC):
+    """(pq|rs) of a mean field, in its AO basis.
+
+    ``onsite`` is U of each site, if those are the only integrals. ``edited`` names the
+    part of the mean field that the user has set, if the integrals are not the molecule's.
+    """
+
+    onsite: Array | None = None
+
+    def __init__(self, mf: MeanField) -> None:
+        self._mf = mf
+
+    @abstractmethod
+    def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        """J of one symmetric matrix, and K of each in a stack."""
+
+    @property
+    def repulsive(self) -> bool:
+        """Whether (pq|rs) is known to be a positive matrix, as Coulomb's is."""
+        return True
+
+    @property
+    def edited(self) -> str | None:
+        return None
+
+    def refuse_stale(self) -> None:  # noqa: B027
+        """PySCF keeps its integrals when a geometry is edited in place, even if it runs again."""
+
+    def review(self, log: logger.Logger) -> None:  # noqa: B027
+        """Say what is approximate about them."""
+
+    def refuse_forces(self) -> None:  # noqa: B027
+        """Raise if PySCF cannot differentiate them by the nuclei."""
+
+    def exchange_derivative(self, gradients: Any, matrix: Array) -> Array:
+        """K of the derivative integrals, given the mean field's own gradient object."""
+        return gradients.get_k(self._mf.mol, matrix)
+
+    def _separately(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        """Where one pass would save little: stored integrals, or a J and K of different kinds."""
+        mf = self._mf
+        return mf.get_j(mf.mol, dm_j, 1), mf.get_k(mf.mol, dm_k, 1)
+
+
+def stale_integrals(more: str = "") -> ValueError:
+    return ValueError(
+        "The mean field is stale: its two-electron integrals belong to another "
+        f"geometry. Call mf.reset(mol).run().{more}"
+    )

@@ -1,0 +1,90 @@
+"""J and K in one pass over integrals that are computed on the fly.
+
+PySCF's driver hands out blocks of 64 AOs to its threads, so in a small basis one thread
+has nearly all the work. There we cut the cube of shell quartets into nested layers,
+[0, stop)⁴ without [0, start)⁴. Each keeps all eight symmetries, and is one thread's task.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+from pyscf import lib
+from pyscf.scf import _vhf
+
+from pyscf_diva.density import Array, transpose
+from pyscf_diva.hamiltonian.integrals.base import Integrals
+from pyscf_diva.hamiltonian.mean_field import MeanField, is_customised
+from pyscf_diva.threads import single_openmp_thread
+
+# With more AOs than this, PySCF has blocks enough to share the work itself.
+_FEW_BLOCKS = 128
+# Layers of equal volume differ in cost, so each thread takes several.
+_LAYERS_PER_THREAD = 4
+
+
+class _Layer:
+    """The shell quartets whose highest shell lies in [start, stop)."""
+
+    def __init__(self, mf: MeanField, start: int, stop: int) -> None:
+        self._mol = mf.mol
+        if stop < mf.mol.nbas:
+            self._mol = mf.mol.copy(deep=False)
+            self._mol._bas = mf.mol._bas[:stop]
+        self._inside = (0, start) * 4 if start else None
+        self._screen = mf.init_direct_scf(self._mol) if mf.direct_scf else None
+
+    def __call__(self, matrices: Array) -> Array:
+        """This layer's part of J of the first matrix, and of K of the others."""
+        mol, size = self._mol, self._mol.nao_nr()
+        scripts = ["ji->s2kl"] + ["li->s2kj"] * (len(matrices) - 1)
+        lower = np.zeros_like(matrices)
+        lower[:, :size, :size] = _vhf.direct_bindm(
+            *(mol._add_suffix("int2e"), "s8", scripts, matrices[:, :size, :size].copy(), 1),
+            *(mol._atm, mol._bas, mol._env),
+            vhfopt=self._screen,
+            shls_excludes=self._inside,
+        )
+        return np.tril(lower) + transpose(np.tril(lower, -1))
+
+
+def _on_one_thread(layer: _Layer, matrices: Array) -> Array:
+    with single_openmp_thread():
+        return layer(matrices)
+
+
+class Direct(Integrals):
+    """Builds the change since the last call, for which more integrals are screened out."""
+
+    def __init__(self, mf: MeanField) -> None:
+        super().__init__(mf)
+        self._threads = lib.num_threads()
+        self._last: tuple[Array, Array] | None = None
+
+    @cached_property
+    def _layers(self) -> list[_Layer]:
+        mf = self._mf
+        shared = self._threads > 1 and mf.mol.nao <= _FEW_BLOCKS
+        # A user's own screening is made for the whole molecule.
+        shared = shared and not is_customised(mf, "init_direct_scf")
+        volumes = np.linspace(0, 1, 1 + (_LAYERS_PER_THREAD * self._threads if shared else 1))
+        edges = np.unique(np.round(mf.mol.nbas * volumes**0.25).astype(int))
+        return [_Layer(mf, *ends) for ends in pairwise(edges.tolist())]
+
+    def _build(self, matrices: Array) -> Array:
+        if len(self._layers) == 1:
+            return self._layers[0](matrices)
+        with ThreadPoolExecutor(self._threads) as pool:
+            parts = pool.map(partial(_on_one_thread, matrices=matrices), self._layers)
+            return np.sum(list(parts), axis=0)
+
+    def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        matrices = np.concatenate([dm_j[None], dm_k])
+        if self._last is None or self._last[0].shape != matrices.shape:
+            self._last = np.zeros_like(matrices), np.zeros_like(matrices)
+        fields = self._last[1] + self._build(matrices - self._last[0])
+        self._last = matrices, fields
+        return fields[0], fields[1:]

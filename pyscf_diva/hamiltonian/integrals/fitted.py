@@ -1,0 +1,118 @@
+"""Density-fitted J and K for matrices of full rank, on NumPy's BLAS.
+
+With (pq|rs) = Σ_L B^L_pq B^L_rs and P = Σ_± ±CCᵀ, K[P] = Σ_L Σ_± ±(CᵀB^L)ᵀ(CᵀB^L).
+"""
+
+from __future__ import annotations
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyscf import df, lib
+from pyscf.grad import rhf
+from pyscf.lib import logger
+
+from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
+from pyscf_diva.threads import single_blas_thread, single_openmp_thread
+
+# Elements of B that are unpacked at once: they and their products stay in cache.
+_BLOCK = 2**17
+# C is made triangular, and applied in strips of this many rows, which skip its zeros.
+_STRIP = 64
+# The names of the auxiliary sets that were made for J alone, without their punctuation.
+_J_ONLY = re.compile("jfit|cfit|^weigend(etb)?$|^ahlrichs|^demon|^dgauss")
+
+_Factors = list[tuple[int, float, Array]]
+
+
+def _factorise(matrices: Array) -> _Factors:
+    """(index of the matrix, sign, Cᵀ), with Cᵀ upper triangular."""
+    factors: _Factors = []
+    for index, (values, vectors) in enumerate(zip(*np.linalg.eigh(matrices), strict=True)):
+        for sign in (1.0, -1.0):
+            kept = sign * values > 1e-14 * abs(values).max()
+            if kept.any():
+                factor = vectors[:, kept] * np.sqrt(sign * values[kept])
+                factors.append((index, sign, np.asarray(np.linalg.qr(factor.T, mode="r"))))
+    return factors
+
+
+def _exchange(factors: _Factors, shape: tuple[int, ...], packed: Array) -> Array:
+    """The part of K that comes from these rows of packed B."""
+    exchange, size = np.zeros(shape), shape[-1]
+    length = max(1, _BLOCK // size**2)
+    unpacked, buffer = np.empty((2, length, size, size))
+    with single_openmp_thread():
+        for start in range(0, len(packed), length):
+            block = lib.unpack_tril(packed[start : start + length], out=unpacked)
+            for index, sign, factor in factors:
+                half = np.ndarray((len(block), len(factor), size), buffer=buffer)
+                for row in range(0, len(factor), _STRIP):
+                    strip = slice(row, row + _STRIP)
+                    np.matmul(factor[strip, row:], block[:, row:], out=half[:, strip])
+                half = half.reshape(-1, size)
+                exchange[index] += sign * (half.T @ half)
+    return exchange
+
+
+def _get_jk(with_df: Any, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+    """One pass over B, shared among as many threads as PySCF has."""
+    density = lib.pack_tril(2 * dm_j - np.diag(dm_j.diagonal()))
+    coulomb, exchange = np.zeros_like(density), np.zeros_like(dm_k)
+    work = partial(_exchange, _factorise(dm_k), dm_k.shape)
+    threads = lib.num_threads()
+    rows = int(np.clip(with_df.max_memory * 1e5 / 8 / density.size, 4, with_df.blockdim))
+    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
+        for packed in with_df.loop(rows):
+            coulomb += (packed @ density) @ packed
+            exchange += sum(pool.map(work, np.array_split(packed, threads)))
+    return lib.unpack_tril(coulomb), exchange
+
+
+class Fitted(Integrals):
+    def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        with_df = self._mf.with_df
+        if type(with_df).get_jk is df.DF.get_jk and "get_jk" not in vars(with_df):
+            return _get_jk(with_df, dm_j, dm_k)
+        return self._separately(dm_j, dm_k)
+
+    def refuse_stale(self) -> None:
+        auxmol = self._mf.with_df.auxmol
+        if auxmol is not None:
+            fitted, own = auxmol.atom_coords(), self._mf.mol.atom_coords()
+            if fitted.shape == own.shape and not np.allclose(fitted, own, rtol=0, atol=1e-9):
+                raise stale_integrals()
+
+    def review(self, log: logger.Logger) -> None:
+        """Name the auxiliary set, and warn if it was not made for exchange."""
+        with_df = self._mf.with_df
+        chosen = with_df.auxbasis or getattr(with_df.auxmol, "basis", None)
+        chosen = chosen or df.addons.make_auxbasis(self._mf.mol)
+        sets = chosen.values() if isinstance(chosen, dict) else [chosen]
+        names = sorted({name for name in sets if isinstance(name, str)})
+        log.info("J and K are density-fitted with %s.", ", ".join(names) or "a generated set")
+        if any(_J_ONLY.search(re.sub("[^a-z0-9]", "", name.lower())) for name in names):
+            log.warn(
+                "The auxiliary set %s is J-only: made for the Coulomb term, not for exchange. "
+                "Expect errors of 0.01 Eh. Use density_fit(auxbasis='cc-pvqz-jkfit'), or "
+                "only_dfj=True.",
+                ", ".join(names),
+            )
+
+
+class FittedCoulomb(Fitted):
+    """``only_dfj``: a fitted J, and an exact K."""
+
+    def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        return self._separately(dm_j, dm_k)
+
+    def review(self, log: logger.Logger) -> None:
+        log.info("J is density-fitted, and K is exact.")
+
+    def exchange_derivative(self, gradients: Any, matrix: Array) -> Array:
+        """Older PySCF would differentiate a fitted K."""
+        return rhf.get_jk(self._mf.mol, matrix)[1]

@@ -1,0 +1,63 @@
+"""The interaction of a Hubbard model, Σ U_i n_i↑ n_i↓, and how to recognise it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyscf_diva.density import Array, diagonal, diagonal_matrix
+from pyscf_diva.hamiltonian.integrals.base import Integrals
+from pyscf_diva.hamiltonian.integrals.packing import own_pair
+from pyscf_diva.hamiltonian.mean_field import MeanField
+
+
+class OnSite(Integrals):
+    """J = K = diag(U_i D_ii)."""
+
+    onsite: Array
+
+    def __init__(self, mf: MeanField, repulsion: Array) -> None:
+        super().__init__(mf)
+        self.onsite = repulsion
+
+    def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        return np.diag(self.onsite * dm_j.diagonal()), diagonal_matrix(self.onsite * diagonal(dm_k))
+
+    @property
+    def repulsive(self) -> bool:
+        return bool(self.onsite.min() >= 0)
+
+
+def onsite_places(size: int) -> NDArray[np.intp]:
+    """Where (ii|ii) lies among the integrals in 8-fold packing."""
+    return own_pair(own_pair(np.arange(size)))
+
+
+def onsite_from_eri(eri: Array, size: int) -> Array | None:
+    """U_i, if the integrals (ii|ii) are the only ones."""
+    sites, pairs = np.arange(size), size * (size + 1) // 2
+    if eri.size == size**4:
+        places = sites * (size**3 + size**2 + size + 1)
+    elif eri.size == pairs**2:
+        places = own_pair(sites) * (pairs + 1)
+    else:
+        places = onsite_places(size)
+    repulsion = eri.flat[places]
+    return repulsion if np.count_nonzero(eri) == np.count_nonzero(repulsion) else None
+
+
+def onsite_from_probe(mf: MeanField, size: int) -> Array | None:
+    """U_i, if a custom ``get_jk`` answers a generic matrix with diag(U_i D_ii)."""
+    generator = np.random.default_rng(0)
+    repulsion = None
+    for _ in range(2):
+        probe = generator.uniform(0.5, 1.0, (size, size))
+        probe += probe.T
+        coulomb, exchange = mf.get_jk(mf.mol, probe, 1)
+        if repulsion is None:
+            repulsion = np.diagonal(coulomb) / probe.diagonal()
+        expected = np.diag(repulsion * probe.diagonal())
+        error = max(abs(coulomb - expected).max(), abs(exchange - expected).max())
+        if not error <= 1e-13 * abs(repulsion).max():
+            return None
+    return repulsion

@@ -1,0 +1,129 @@
+"""Which mean fields DIVA can take, and a private copy of the one that it was given."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto, lib, scf
+
+from pyscf_diva.density import Array
+
+# PySCF has no type annotations.
+MeanField = Any
+
+
+def refuse_unsupported(mf: MeanField) -> None:
+    """Raise at once for the kinds of mean field whose energy we would get wrong."""
+    if not isinstance(mf, scf.hf.SCF):
+        raise TypeError(
+            f"DIVA takes a PySCF mean field, not a {type(mf).__name__}. "
+            "Pass mol.RHF(), mol.UHF() or diva.lattice.hubbard(...)."
+        )
+    if hasattr(mf.mol, "lattice_vectors"):
+        raise NotImplementedError(
+            "Periodic cells are not supported: their exchange has an Ewald term. "
+            "Use a molecule, or a model from diva.lattice.hubbard."
+        )
+    if getattr(mf, "with_solvent", None) is not None:
+        raise NotImplementedError(
+            "Solvent models are not supported: the solvent is in neither h nor J and K. "
+            "Pass mf.undo_solvent() for a gas-phase calculation."
+        )
+    if not isinstance(mf, (scf.hf.RHF, scf.uhf.UHF)):
+        raise NotImplementedError(
+            f"{type(mf)} is not supported: GHF, spinor and Dirac mean fields mix "
+            "the spins. Use RHF, ROHF or UHF, with mf.sfx2c1e() for scalar relativity."
+        )
+
+
+def spin_counts(mf: MeanField) -> tuple[int, ...]:
+    """The electrons in each channel: one number for a closed shell, else two."""
+    mol = mf.mol
+    is_open = isinstance(mf, (scf.uhf.UHF, scf.rohf.ROHF))
+    chosen = getattr(mf, "_nelec", None) or vars(mf).get("nelec")
+    if is_open and chosen is not None:
+        return tuple(chosen)
+    if mol.nelectron < 0 or (mol.nelectron - mol.spin) % 2 or (mol.spin and not is_open):
+        raise ValueError(
+            f"The electron count {mol.nelectron} does not fit spin = {mol.spin} in "
+            f"{type(mf).__name__}. For an open shell set mol.spin, and use UHF or ROHF."
+        )
+    return tuple(mol.nelec) if is_open else (mol.nelectron // 2,)
+
+
+def detached(mf: MeanField) -> MeanField:
+    """A copy that shares the large arrays, but none of the caches that PySCF fills."""
+    original = mf.remove_soscf()
+    copy = original.copy()
+    for name, part in vars(original).items():  # with_df, with_x2c, grids and the like
+        if isinstance(part, lib.StreamObject) and not isinstance(part, gto.MoleBase):
+            setattr(copy, name, part.copy())
+    if hasattr(getattr(copy, "with_df", None), "_rsh_df"):
+        copy.with_df._rsh_df = {}
+        copy.with_df._cderi_to_save = None
+    copy._opt, copy.scf_summary = dict(original._opt or {None: None}), dict(original.scf_summary)
+    copy.chkfile = None
+    return copy
+
+
+def run(mf: MeanField) -> MeanField:
+    """Run ``mf``, and return its detached copy. It need not converge."""
+    try:
+        mf.kernel()
+    except np.linalg.LinAlgError:  # DIIS, at a degenerate Fermi level
+        return detached(mf).run(diis=False)
+    return detached(mf)
+
+
+def is_customised(mf: MeanField, method: str) -> bool:
+    """Whether a method comes from somewhere other than PySCF itself."""
+    owner = next(cls for cls in type(mf).__mro__ if method in vars(cls))
+    origins = owner.__module__, str(vars(owner)[method].__module__)
+    return method in vars(mf) or not all(origin.startswith("pyscf.") for origin in origins)
+
+
+def is_model(mf: MeanField) -> bool:
+    """Whether the orbitals are something other than the molecule's AOs."""
+    return mf.mol.nbas == 0 or is_customised(mf, "get_ovlp")
+
+
+def real_symmetric(matrix: Any, name: str) -> Array:
+    """A plain array of floats, without PySCF's tags."""
+    matrix = np.asarray(matrix)
+    if np.iscomplexobj(matrix) and matrix.imag.any():
+        raise NotImplementedError(f"{name} is complex. DIVA needs real matrices and orbitals.")
+    matrix = np.array(matrix.real, dtype=float)
+    if matrix.ndim < 2 or matrix.shape[-1] != matrix.shape[-2] or not matrix.size:
+        raise ValueError(f"{name} must be a square matrix, but has the shape {matrix.shape}.")
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{name} holds NaN or infinity. Every element must be finite.")
+    flipped = matrix.swapaxes(-1, -2)
+    if abs(matrix - flipped).max() > 1e-8 * abs(matrix).max():
+        raise ValueError(f"{name} is not symmetric. Set both of its triangles.")
+    return (matrix + flipped) / 2
+
+
+def one_body_matrices(mf: MeanField) -> tuple[Array, Array]:
+    """h and S, which must fit each other and the electrons."""
+    hcore = real_symmetric(mf.get_hcore(), "mf.get_hcore()")
+    overlap = real_symmetric(mf.get_ovlp(), "mf.get_ovlp()")
+    size, nelec = len(overlap), spin_counts(mf)
+    if hcore.shape not in ((size, size), (len(nelec), size, size)):
+        raise ValueError(
+            f"mf.get_hcore() has the shape {hcore.shape}, and mf.get_ovlp() has "
+            f"{overlap.shape}. A model needs both, for the same number of sites."
+        )
+    if max(nelec) > size or min(nelec) < 0:
+        raise ValueError(
+            f"The electron count {mf.mol.nelectron} does not fit into {size} orbitals."
+        )
+    return hcore, overlap
+
+
+def fingerprint(hcore: Array, overlap: Array, mf: MeanField) -> list[float]:
+    """Numbers that differ between two molecules, bases, geometries or lattices."""
+    probes = np.cos(np.outer([1.0, 2.0, 3.0], 1 + np.arange(len(overlap))) ** 1.5)
+    hcore = hcore.reshape(-1, *overlap.shape)
+    moments = np.einsum("smi,mi->sm", probes @ np.array([*hcore, overlap]), probes)
+    return [len(overlap), *map(int, spin_counts(mf)), *moments.ravel().tolist()]

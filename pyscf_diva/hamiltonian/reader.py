@@ -1,0 +1,52 @@
+"""From a mean field to its Hamiltonian: check it, run it if need be, and pick its integrals."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pyscf_diva import memory
+from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.basis import Basis
+from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian.integrals import find_onsite, integrals_of
+from pyscf_diva.hamiltonian.mean_field import (
+    MeanField,
+    detached,
+    fingerprint,
+    one_body_matrices,
+    refuse_unsupported,
+    run,
+    spin_counts,
+)
+from pyscf_diva.shells import looks_uniform
+
+
+def _refuse_large_run(hcore: Array, onsite: Array | None, channels: int, limit: float) -> None:
+    kind = "molecule"
+    if onsite is not None:
+        kind = "uniform lattice" if looks_uniform(hcore, onsite) else "lattice"
+    memory.refuse_large_run(kind, hcore.shape[-1], channels, limit)
+
+
+def read(mf: MeanField, max_memory: float = np.inf, mo_coeff: Any = None) -> Hamiltonian:
+    """Every check that needs no SCF comes first. Then ``mf`` is run, if it has no orbitals
+    and no ``mo_coeff`` stands in.
+    """
+    refuse_unsupported(mf)
+    nelec, own = np.array(spin_counts(mf), dtype=float), detached(mf)
+    hcore, overlap = one_body_matrices(own)
+    onsite = find_onsite(own, overlap)
+    _refuse_large_run(hcore, onsite, len(nelec), max_memory)
+    if mo_coeff is None and mf.mo_coeff is None:
+        # PySCF cannot run on integer integrals, so then our copy runs in its place.
+        own = run(mf if vars(own).get("_eri") is vars(mf).get("_eri") else own)
+    basis = Basis.of(overlap, own.mo_coeff if mo_coeff is None else mo_coeff)
+    integrals = integrals_of(own, onsite)
+    integrals.refuse_stale()
+    hamiltonian = Hamiltonian(
+        own, integrals, basis, hcore, nelec, float(own.energy_nuc()), max_memory
+    )
+    hamiltonian.fingerprint = fingerprint(hcore, overlap, mf)
+    return hamiltonian

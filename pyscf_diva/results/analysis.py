@@ -1,0 +1,96 @@
+"""What follows from a finished calculation: the 2-RDM, energy parts and populations."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyscf import scf
+from pyscf.lib import logger
+
+from pyscf_diva import memory
+from pyscf_diva.density import Array, compose
+from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.records import Analysis
+from pyscf_diva.results.results import Results
+
+
+def _pair_density(first: Array, second: Array, exchange: Array | float) -> Array:
+    p, q = np.indices((len(first), len(second)))
+    dm2 = np.zeros((len(first), len(first), len(second), len(second)))
+    dm2[p, p, q, q] = np.outer(first, second)
+    dm2[p, q, q, p] -= exchange
+    return dm2
+
+
+def make_rdm2(results: Results, max_memory: float) -> Array | tuple[Array, Array, Array]:
+    """η_p η_r δ_pq δ_rs − f_p f_q δ_ps δ_qr, the second term for equal spins alone."""
+    density = results.density()
+    weights = results._functional._pair_weights(density)
+    channels, size = weights.shape
+    memory.refuse_excess(
+        f"The 2-RDM of {size} orbitals",
+        (2 * channels - 1) * size**4,
+        max_memory,
+        "Raise it, or work with mo_occ, which defines the 2-RDM.",
+    )
+    if channels == 1:
+        return _pair_density(results.mo_occ, results.mo_occ, 2 * np.outer(weights, weights))
+    up, down = results.mo_occ
+    return (
+        _pair_density(up, up, np.outer(weights[0], weights[0])),
+        _pair_density(up, down, 0.0),
+        _pair_density(down, down, np.outer(weights[1], weights[1])),
+    )
+
+
+def of_molecule(name: str, mol: Any, dm: Array, *args: Any, **kwargs: Any) -> Any:
+    """Call the function of that name in PySCF's SCF module, for a closed or an open shell."""
+    return getattr(scf.hf if np.ndim(dm) == 2 else scf.uhf, name)(mol, dm, *args, **kwargs)
+
+
+def _energy_parts(results: Results, hamiltonian: Hamiltonian) -> Analysis:
+    matrix = results.density(hamiltonian.basis.dual.T)
+    total = matrix.weight * matrix.matrix.sum(axis=0)
+    hartree = float(np.vdot(total, hamiltonian.get_jk(total, matrix.matrix)[0])) / 2
+    nuclear, one_body = hamiltonian.energy_nuc, hamiltonian.one_body(matrix)[0]
+    rest = results.e_tot - one_body - hartree
+    return Analysis(nuclear, one_body - nuclear, hartree, rest)
+
+
+def _listing(values: Any) -> str:
+    return np.array2string(np.asarray(values), precision=6, suppress_small=True, threshold=10**6)
+
+
+def analyze(results: Results, hamiltonian: Hamiltonian, log: logger.Logger) -> Analysis:
+    parts, mol = _energy_parts(results, hamiltonian), hamiltonian.mol
+    log.note("**** DIVA summary ****")
+    for label, energy in (
+        ("Nuclear repulsion", parts.e_nuc),
+        ("One-electron energy", parts.e_one),
+        ("Hartree energy", parts.e_hartree),
+        ("Exchange-correlation energy", parts.e_xc),
+        ("Total energy", results.e_tot),
+    ):
+        log.note("%-28s = %20.12f", label, energy)
+    log.note("Natural occupations\n%s", _listing(results.mo_occ))
+    if hamiltonian.is_model:
+        log.note("Site occupations\n%s", _listing(results.site_occ))
+        if results.double_occupation is not None:
+            log.note("Double occupations\n%s", _listing(results.double_occupation))
+        return parts
+    if results.site_occ is not None:
+        populations = np.atleast_2d(results.site_occ).sum(axis=0)
+        by_atom = [populations[start:stop].sum() for *_, start, stop in mol.aoslice_by_atom()]
+        charges = mol.atom_charges() - by_atom
+        parts = replace(parts, lowdin_charges=charges)
+        log.note(" ** Lowdin populations **")
+        for label, population in zip(mol.ao_labels(), populations, strict=True):
+            log.info("pop of  %-14s %10.5f", label, population)
+        for atom, charge in enumerate(charges):
+            log.note("charge of  %3d%s =   %10.5f", atom, mol.atom_symbol(atom), charge)
+    dm = compose(results.mo_coeff, results.mo_occ)
+    mulliken = of_molecule("mulliken_pop", mol, dm, verbose=log)[1]
+    dipole = of_molecule("dip_moment", mol, dm, verbose=log)
+    return replace(parts, mulliken_charges=mulliken, dipole=dipole)

@@ -1,0 +1,165 @@
+"""Results under the key "diva" of a PySCF chkfile. docs/restart.md gives the format."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import tempfile
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import h5py
+import numpy as np
+from pyscf import lib
+
+from pyscf_diva.functionals import Functional, Power, TowsPastor
+from pyscf_diva.hamiltonian import read
+from pyscf_diva.hamiltonian.mean_field import MeanField, fingerprint, real_symmetric
+from pyscf_diva.records import Cycle
+from pyscf_diva.results.results import Results
+from pyscf_diva.solvers.pks import Ensemble, Inversion
+
+FORMAT_VERSION = 1
+_KEY = "diva"
+# These are datasets of their own. The other results share one JSON string, which is
+# several times quicker to write.
+_DATASETS = ("e_tot", "mo_coeff", "mo_occ", "trial_matrices")
+
+
+def _checksum(data: dict[str, Any]) -> int:
+    checksum = 0
+    for key in sorted(data):
+        checksum = zlib.crc32(np.ascontiguousarray(data[key]).tobytes(), checksum)
+    return checksum
+
+
+def _encode(results: Results, system: list[float]) -> dict[str, Any]:
+    details = results.public()
+    del details["oao_coeff"]
+    data = {key: value for key in _DATASETS if (value := details.pop(key)) is not None}
+    functional = results._functional
+    details["history"] = [asdict(cycle) for cycle in results.history]
+    details["system"], details["onsite"] = system, results._onsite
+    details["functional"], details["algorithm"] = repr(functional), results._algorithm
+    details["alpha"] = functional.alpha if isinstance(functional, Power) else None
+    if inversion := results._inversion:
+        details["pks"] = {"guess": inversion.guess, "scale": inversion.scale}
+        if ensemble := results._ensemble:
+            details["pks"] |= vars(ensemble)
+            data["pks_orbitals"] = details["pks"].pop("orbitals")
+    data["details"] = json.dumps(details, default=lambda array: array.tolist()).encode()
+    return {**data, "format_version": FORMAT_VERSION, "checksum": _checksum(data)}
+
+
+class Writer:
+    """Replaces the file in one step, so that a reader or a crash never meets half of it."""
+
+    def __init__(self, path: str | os.PathLike[str], system: list[float], mol: Any) -> None:
+        self._path, self._system, self._mol = os.path.realpath(path), system, mol
+        cure = "Set chkfile to another path, or to None."
+        if not os.access(os.path.dirname(self._path), os.W_OK):
+            raise OSError(f"The folder of the chkfile {path} is missing or read-only. {cure}")
+        try:
+            if self._has_content():
+                h5py.File(self._path, "r").close()
+        except OSError as error:
+            raise OSError(f"The chkfile {path} is damaged, or no HDF5 file. {cure}") from error
+
+    def _has_content(self) -> bool:
+        path = self._path
+        return os.path.exists(path) and (os.path.getsize(path) > 0 or not os.path.isfile(path))
+
+    def write(self, results: Results) -> None:
+        folder, name = os.path.split(self._path)
+        with tempfile.TemporaryDirectory(prefix=f".{name}.", dir=folder) as scratch:
+            draft = os.path.join(scratch, name)
+            existing = self._has_content()
+            if existing:
+                shutil.copy(self._path, draft)
+            with h5py.File(draft, "r+" if existing else "w") as file:
+                if _KEY in file:
+                    del file[_KEY]
+                if "scf" not in file and self._mol.natm:
+                    file.pop("mol", None)
+                    file["mol"] = self._mol.dumps()
+                file.create_group(_KEY).update(_encode(results, self._system))
+            if os.path.exists(self._path):
+                shutil.copymode(self._path, draft)
+            os.replace(draft, self._path)
+
+
+def _read(path: str) -> dict[str, Any]:
+    if not os.path.exists(path):
+        raise FileNotFoundError(f"There is no chkfile {path}.")
+    damaged = f"The chkfile {path} is damaged, or is no chkfile. Delete it, and run again."
+    try:
+        data = lib.chkfile.load(path, _KEY)
+        version = int(data.pop("format_version")) if data is not None else None
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, AttributeError) as error:
+        raise ValueError(damaged) from error
+    if version is None:
+        raise ValueError(f'{path} holds no "diva" results. Run DIVA with this chkfile first.')
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"The chkfile {path} has the format version {version}, which is newer than "
+            f"this release's {FORMAT_VERSION}. Upgrade pyscf-diva."
+        )
+    if not np.array_equal(data.pop("checksum", None), _checksum(data)):
+        raise ValueError(damaged)
+    return data
+
+
+def _cycle(fields: dict[str, Any]) -> Cycle:
+    for key in ("site_occ", "v_hxc"):
+        fields[key] = _array(fields[key])
+    return Cycle(**{**fields, "inner": tuple(map(_cycle, fields["inner"]))})
+
+
+def _array(values: Any) -> Any:
+    return np.array(values) if isinstance(values, list) else values
+
+
+def _functional(label: str, alpha: float | None, own: Functional) -> Functional:
+    if label == repr(own):
+        return own
+    if alpha is not None:
+        return Power(alpha)
+    return TowsPastor() if label == "TowsPastor" else Functional()
+
+
+def load(path: str, mf: MeanField, own: Functional) -> Results:
+    """The results in a file, which must belong to the system of ``mf``. It need not have run."""
+    data = _read(path)
+    details = json.loads(data.pop("details"))
+    foreign = ValueError(
+        f"The chkfile {path} belongs to another molecule or lattice: the atoms, geometry, "
+        "basis, electrons or integrals differ. Use the mean field that it was written for."
+    )
+    hcore = real_symmetric(mf.get_hcore(), "mf.get_hcore()")
+    stored, system = details.pop("system"), fingerprint(hcore, mf.get_ovlp(), mf)
+    if len(stored) != len(system) or not np.allclose(stored, system, rtol=1e-9, atol=1e-8):
+        raise foreign
+    pks, orbitals = details.pop("pks", None), data.pop("pks_orbitals", None)
+    results = Results(
+        e_tot=float(data.pop("e_tot")),
+        history=[_cycle(fields) for fields in details.pop("history")],
+        _functional=_functional(details.pop("functional"), details.pop("alpha"), own),
+        _algorithm=details.pop("algorithm"),
+        _onsite=_array(details.pop("onsite")),
+        **data,
+        **{key: _array(value) for key, value in details.items()},
+    )
+    hamiltonian = read(mf, mo_coeff=results.mo_coeff)
+    if not results.belong_to(hamiltonian):
+        raise foreign
+    if pks is not None:
+        pks = {key: _array(value) for key, value in pks.items()}
+        guess, mu = pks.pop("guess"), np.atleast_1d(results.mu)
+        sites = np.reshape(details["site_occ"], guess.shape) * len(guess) / 2
+        results.oao_coeff = hamiltonian.oao_coeff
+        results._inversion = Inversion(hamiltonian.hcore, sites, guess, mu, pks.pop("scale"))
+        if orbitals is not None:
+            results._ensemble = Ensemble(orbitals=orbitals, **pks)
+    return results

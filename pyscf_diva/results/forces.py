@@ -1,0 +1,30 @@
+"""The electrons' part of the nuclear gradient.
+
+The energy is stationary in γ, so its derivative is Hartree–Fock's, with P = γ^α in the
+exchange term, and with γF − PK as the energy-weighted density.
+"""
+
+from __future__ import annotations
+
+from pyscf_diva.density import Array, compose
+from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian.derivatives import Derivatives
+from pyscf_diva.results.results import Results
+
+
+def electronic_gradient(
+    results: Results, hamiltonian: Hamiltonian, derivatives: Derivatives
+) -> Array:
+    basis = hamiltonian.basis
+    density = results.density(basis.dual.T)
+    weight, gamma = density.weight, density.matrix
+    power = compose(density.orbitals, results._functional._pair_weights(density))
+    coulomb, exchange = hamiltonian.get_jk(weight * gamma.sum(axis=0), power)
+    weighted = gamma @ (hamiltonian.hcore + coulomb) - power @ exchange
+    weighted = weight * basis.density_to_ao(weighted.sum(axis=0))
+    total = weight * basis.density_to_ao(gamma.sum(axis=0))
+
+    force = derivatives.hcore(total) - derivatives.overlap(weighted) + derivatives.coulomb(total)
+    for matrix in basis.density_to_ao(power)[hamiltonian.nelec > 0]:
+        force -= weight * derivatives.exchange(matrix)
+    return force

@@ -1,0 +1,132 @@
+"""From a solver's outcome to what a user reads, in PySCF's conventions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pyscf_diva.density import Array, Density, angles_of, spin_summed, unstack
+from pyscf_diva.functionals import Functional
+from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.objective import Problem, Pulse
+from pyscf_diva.records import Cycle, PseudoKohnSham, StopReason
+from pyscf_diva.results.natural_orbitals import natural_orbitals
+from pyscf_diva.solvers.outcome import Outcome
+from pyscf_diva.solvers.pks import Ensemble, Inversion
+
+
+@dataclass
+class Results:
+    """``DIVA`` shows the fields without an underscore as its own attributes.
+
+    The pKS system is built from ``_inversion`` when it is first asked for.
+    """
+
+    e_tot: float
+    e_corr: float
+    converged: bool
+    stop_reason: StopReason
+    cycles: int
+    gap: float
+    mu: float | Array
+    mo_coeff: Array
+    mo_occ: Array
+    mo_energy: Array
+    history: list[Cycle]
+    jk_builds: int
+    e_lower_bound: float | None = None
+    oao_coeff: Array | None = None
+    site_occ: Array | None = None
+    double_occupation: Array | None = None
+    weights: Array | None = None
+    trial_matrices: Array | None = None
+    _functional: Functional = field(default_factory=Functional)
+    _algorithm: str = "soft"
+    _onsite: Array | None = None
+    _inversion: Inversion | None = None
+    _ensemble: Ensemble | None = None
+
+    def public(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key[0] != "_"}
+
+    def density(self, from_ao: Array | None = None) -> Density:
+        """The natural orbitals and occupations of each spin, in the AO basis or another."""
+        occupations = np.atleast_2d(self.mo_occ)
+        orbitals = self.mo_coeff.reshape(len(occupations), *self.mo_coeff.shape[-2:])
+        orbitals = orbitals if from_ao is None else from_ao @ orbitals
+        return Density(orbitals, angles_of(occupations * len(occupations) / 2))
+
+    def belong_to(self, hamiltonian: Hamiltonian) -> bool:
+        """Whether this Hamiltonian gives ``e_tot`` back, as far as that can be told."""
+        if (self._onsite is None) != (hamiltonian.onsite is None):
+            return False
+        if type(self._functional) is Functional:  # a user's own, which we do not have
+            return self._onsite is None or np.allclose(self._onsite, np.array(hamiltonian.onsite))
+        density = self.density(hamiltonian.basis.dual.T)
+        energy = (
+            hamiltonian.one_body(density)[0] + self._functional._checked(density, hamiltonian)[0]
+        )
+        return abs(energy - self.e_tot) < 1e-6 * hamiltonian.scale + 1e-8 * abs(energy)
+
+    def ensemble(self, pulse: Pulse) -> Ensemble | None:
+        if self._ensemble is None and self._inversion is not None:
+            self._ensemble = self._inversion.solve(pulse)
+        return self._ensemble
+
+    def pks(self) -> PseudoKohnSham | None:
+        """The pKS system as users see it, once ``ensemble`` has built it."""
+        ensemble = self._ensemble
+        if ensemble is None or self.oao_coeff is None:
+            return None
+        return PseudoKohnSham(
+            unstack(ensemble.levels),
+            unstack(self.oao_coeff @ ensemble.orbitals),
+            spin_summed(ensemble.occupations),
+        )
+
+
+def collect(
+    hamiltonian: Hamiltonian,
+    functional: Functional,
+    algorithm: str,
+    problem: Problem,
+    reference: float,
+    outcome: Outcome,
+) -> Results:
+    """``reference`` is the Hartree–Fock energy of the mean field's density."""
+    point, basis = outcome.point, hamiltonian.basis
+    orbitals, occupations, energies = natural_orbitals(point, hamiltonian.irreps)
+    inversion = Inversion.at(problem, point)
+    if outcome.mu is not None:
+        inversion = replace(inversion, mu=outcome.mu)
+    results = Results(
+        e_tot=point.energy,
+        e_corr=point.energy - reference,
+        converged=outcome.stop_reason == "converged",
+        stop_reason=outcome.stop_reason,
+        cycles=len(outcome.history),
+        gap=outcome.gap,
+        mu=float(inversion.mu[0]) if len(inversion.mu) == 1 else inversion.mu,
+        mo_coeff=unstack(basis.orbitals_to_ao(orbitals)),
+        mo_occ=spin_summed(occupations),
+        mo_energy=unstack(energies),
+        history=list(outcome.history),
+        jk_builds=hamiltonian.builds,
+        e_lower_bound=point.energy - outcome.gap if problem.convex else None,
+        weights=outcome.weights,
+        _functional=functional,
+        _algorithm=algorithm,
+        _onsite=hamiltonian.onsite,
+    )
+    if basis.has_sites:
+        results.oao_coeff = basis.coefficients
+        results.site_occ = spin_summed(point.density.site_occupations)
+        results._inversion, results._ensemble = inversion, outcome.pks
+    if hamiltonian.onsite is not None:
+        results.double_occupation = functional._double_occupation(point.density)
+    if outcome.trials:
+        matrices = [spin_summed(basis.density_to_ao(trial)) for trial in outcome.trials]
+        results.trial_matrices = np.array(matrices)
+    return results

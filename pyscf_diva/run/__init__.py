@@ -1,0 +1,1 @@
+"""One run. It takes options, a Hamiltonian and a listener, and holds no state."""

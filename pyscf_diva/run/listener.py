@@ -1,0 +1,65 @@
+"""What happens after each step: the log, the results so far, the chkfile, the callbacks."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+from pyscf_diva.records import Cycle
+from pyscf_diva.results import Results, chkfile
+from pyscf_diva.run.progress import Progress
+from pyscf_diva.run.settings import Options
+from pyscf_diva.solvers.outcome import Outcome
+
+# A free step is saved if the last save is this old. A write can cost more than a step.
+_UNSAVED_SECONDS = 1.0
+
+
+class Listener:
+    """Hears of every step, and keeps the calculation and its chkfile up to date."""
+
+    def __init__(
+        self,
+        options: Options,
+        adopt: Callable[[Results], None],
+        progress: Progress,
+        writer: chkfile.Writer | None,
+        collect: Callable[[Outcome], Results],
+    ) -> None:
+        self._options, self._adopt = options, adopt
+        self._writer, self._collect = writer, collect
+        self._progress, self._saved = progress, -math.inf
+        self._unsaved: Outcome | None = None
+
+    def _save(self, outcome: Outcome) -> None:
+        self._unsaved = None
+        try:
+            collected = self._collect(outcome)
+            self._adopt(collected)
+            if self._writer:
+                self._writer.write(collected)
+        except KeyboardInterrupt:
+            self._unsaved = outcome
+            raise
+        self._saved = time.monotonic()
+
+    def flush(self) -> None:
+        """Save the last state of a run that an exception has cut short."""
+        if self._unsaved is not None:
+            self._save(self._unsaved)
+
+    def cycle(self, cycle: Cycle, outcome: Outcome) -> None:
+        self._progress.step("cycle=", cycle)
+        self._save(outcome)
+        if self._options.callback:
+            self._options.callback(cycle)
+
+    def free_step(self, step: Cycle, outcome: Outcome) -> None:
+        self._progress.step("  free step", step)
+        self._unsaved = outcome
+        if time.monotonic() - self._saved > _UNSAVED_SECONDS:
+            self._save(outcome)
+
+    def other_step(self, step: Cycle, outcome: Outcome) -> None:
+        self._progress.step("  inner step", step)

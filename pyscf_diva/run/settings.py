@@ -1,0 +1,78 @@
+"""The options of a calculation: their valid values, and what the solvers make of them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from pyscf_diva import functionals
+from pyscf_diva.functionals import Functional
+from pyscf_diva.records import Cycle
+from pyscf_diva.solvers.outcome import Settings
+
+_CHOICES = {
+    "algorithm": ("soft", "multi", "mono", "scaling"),
+    "trial": ("model", "ray"),
+    "init_potential": ("direct", "scf"),
+}
+_TOLERANCES = ("conv_tol", "conv_tol_dm", "conv_tol_gap")
+
+
+def check_choice(name: str, value: object) -> None:
+    if name == "init_potential" and not (value is None or isinstance(value, str)):
+        return
+    if not isinstance(value, str) or value not in _CHOICES[name]:
+        valid = ", ".join(f'"{choice}"' for choice in _CHOICES[name])
+        array = ", or an array" if name == "init_potential" else ""
+        raise ValueError(f"Unknown {name} {value!r}. Use one of {valid}{array}.")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of ``DIVA`` at the start of a run, checked as far as they can be alone."""
+
+    functional: Functional
+    algorithm: str
+    trial: str
+    init_potential: Any
+    conv_tol: float
+    conv_tol_dm: float
+    conv_tol_gap: float
+    max_cycle: int
+    chkfile: Any
+    callback: Callable[[Cycle], object] | None
+
+    @classmethod
+    def checked(cls, **values: Any) -> Options:
+        for name in _CHOICES:
+            check_choice(name, values[name])
+        for name in _TOLERANCES:
+            if not (isinstance(value := values[name], Real) and float(value) > 0):
+                raise ValueError(f"{name} must be a positive number, not {value!r}.")
+        if not (isinstance(value := values["max_cycle"], Integral) and int(value) > 0):
+            raise ValueError(f"max_cycle must be a positive integer, not {value!r}.")
+        if not ((value := values["callback"]) is None or callable(value)):
+            raise TypeError(f"callback must be a function or None, not {value!r}.")
+        return cls(**{**values, "functional": functionals.resolve(values["functional"])})
+
+    @property
+    def solver(self) -> Settings:
+        multi = self.algorithm == "multi" or (self.algorithm, self.trial) == ("soft", "ray")
+        tolerances = self.conv_tol, self.conv_tol_dm, self.conv_tol_gap
+        return Settings(*tolerances, self.max_cycle, self.trial, multi)
+
+    @property
+    def starts_directly(self) -> bool:
+        return isinstance(self.init_potential, str) and self.init_potential == "direct"
+
+    def warn_unused(self) -> None:
+        if self.algorithm != "soft" and not self.starts_directly:
+            warnings.warn('init_potential has no effect unless algorithm="soft".', stacklevel=3)
+        if self.algorithm == "scaling" and self.trial != "model":
+            warnings.warn('trial has no effect with algorithm="scaling".', stacklevel=3)
+
+
+NAMES = tuple(field.name for field in fields(Options))

@@ -1,0 +1,168 @@
+"""Tools for those who develop functionals, of γ or of the site occupations."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pyscf.lib import logger
+
+from pyscf_diva import functionals
+from pyscf_diva.density import (
+    Array,
+    Density,
+    angles_of,
+    restore_trace,
+    spin_summed,
+    transpose,
+    unstack,
+)
+from pyscf_diva.functionals import Functional
+from pyscf_diva.hamiltonian import Hamiltonian, Reference, read
+from pyscf_diva.hamiltonian.basis import ROUNDING
+from pyscf_diva.hamiltonian.mean_field import MeanField, real_symmetric
+from pyscf_diva.hamiltonian.review import review
+from pyscf_diva.objective import Problem
+from pyscf_diva.records import Interpolation, SiteFunctional
+from pyscf_diva.run.progress import Progress
+from pyscf_diva.run.settings import Options
+from pyscf_diva.run.start import by_site
+from pyscf_diva.solvers.matrix import fixed_sites
+from pyscf_diva.solvers.matrix.interpolation import Hull
+
+# Steps on the weights that one unit of max_cycle allows.
+_STEPS_PER_CYCLE = 5
+
+
+def _set_up(
+    hamiltonian: Hamiltonian, options: Options, log: logger.Logger
+) -> tuple[Reference, Problem]:
+    reference = Reference(hamiltonian)
+    problem = options.functional._problem(hamiltonian, reference)
+    review(hamiltonian, reference, log)
+    return reference, Progress(log).watch(problem)
+
+
+def _checked_sites(site_occ: Any, hamiltonian: Hamiltonian) -> Array:
+    weight = 2 // len(hamiltonian.nelec)
+    sites = by_site(site_occ, hamiltonian, "site_occ") / weight
+    if sites.min() < -1e-12 or sites.max() > 1 + 1e-12:
+        raise ValueError(
+            f"site_occ is out of range: it runs from {weight * sites.min():.6g} to "
+            f"{weight * sites.max():.6g}, and must lie in [0, {weight}]."
+        )
+    if abs(sites.sum(axis=-1) - hamiltonian.nelec).max() > ROUNDING:
+        raise ValueError(
+            f"site_occ has the sum {unstack(weight * sites.sum(axis=-1))}, but there are "
+            f"{unstack(weight * hamiltonian.nelec)} electrons. Rescale it."
+        )
+    return np.clip(sites, 0.0, 1.0)
+
+
+def at_occupations(
+    hamiltonian: Hamiltonian, options: Options, site_occ: Any, dm0: Any, log: logger.Logger
+) -> SiteFunctional:
+    if options.algorithm == "scaling":
+        warnings.warn('at_occupations finds the minimum: "scaling" has no effect.', stacklevel=3)
+    reference, problem = _set_up(hamiltonian, options, log)
+    sites = _checked_sites(site_occ, hamiltonian)
+    guess = reference.density
+    if dm0 is not None:
+        guess = hamiltonian.basis.user_density(dm0, problem.nelec, "The result")
+    found = fixed_sites.minimise(problem, guess, sites, options.solver)
+    if not found.converged:
+        log.warn("at_occupations not converged: the gap is %.2g.", found.outcome.gap)
+    energy = found.outcome.point.energy
+    return SiteFunctional(
+        e_tot=energy,
+        e_hxc=energy - hamiltonian.energy_nuc - found.one_body_energy,
+        v_hxc=unstack(found.v_hxc),
+        site_occ=spin_summed(sites),
+        gap=found.outcome.gap,
+        converged=found.converged,
+    )
+
+
+def interpolate(
+    hamiltonian: Hamiltonian, options: Options, dms: Sequence[Any], log: logger.Logger
+) -> Interpolation:
+    problem, settings = _set_up(hamiltonian, options, log)[1], options.solver
+    basis = hamiltonian.basis
+    trials = [
+        basis.user_density(dm, problem.nelec, f"dms[{index}]") for index, dm in enumerate(dms)
+    ]
+    if not trials:
+        raise ValueError("dms is empty. Pass a list of at least one density matrix.")
+    corners = np.eye(len(trials))
+    matrices = [trial.matrix for trial in trials]
+    hull = Hull(problem.evaluate, matrices, problem.evaluate(trials[0]), corners[0])
+    if not problem.convex:
+        for trial, corner in zip(trials[1:], corners[1:], strict=True):
+            hull.offer(problem.evaluate(trial), corner)
+    if np.ptp(matrices, axis=0).max() > 1e-12:
+        hull.explore(_STEPS_PER_CYCLE * settings.max_cycle)
+        hull.refine(settings.max_cycle)
+    converged = hull.gap < settings.conv_tol_gap
+    if not converged:
+        log.warn("interpolate not converged: the gap is %.2g.", hull.gap)
+    dm = spin_summed(basis.density_to_ao(hull.best.density.matrix))
+    return Interpolation(hull.best.energy, hull.weights, dm, converged)
+
+
+def decompose(dm: Any) -> tuple[Array, Array]:
+    """Write one spin's γ, in an orthonormal basis, as Σ weights · idempotent matrices.
+
+    There are at most as many terms as orbitals, and each has the trace of γ. The
+    occupations are laid end to end, and a comb with one tooth for each electron, one
+    unit apart, slides over them: each of its positions picks a determinant.
+    """
+    matrix = real_symmetric(dm, "dm")
+    cure = "Pass one spin's matrix in an orthonormal basis: half of a closed shell's."
+    if matrix.ndim != 2:
+        raise ValueError(f"dm has the shape {matrix.shape}. {cure}")
+    occupations, nelec = np.linalg.eigvalsh(matrix), round(matrix.trace())
+    if occupations[0] < -ROUNDING or occupations[-1] > 1 + ROUNDING:
+        raise ValueError(f"dm has occupations outside [0, 1]. {cure}")
+    if abs(matrix.trace() - nelec) > ROUNDING:
+        raise ValueError(f"dm has the trace {matrix.trace():.8g}, not an integer. {cure}")
+    density = Density.nearest(matrix[None], np.array([float(nelec)]))
+    ends = np.cumsum(density.occupations[0])
+    cuts = np.sort([0.0, *ends[:-1] % 1, 1.0])
+    weights = np.diff(cuts)
+    kept = weights > 1e-14 * len(matrix)
+    teeth = (cuts[:-1] + weights / 2)[kept, None] + np.arange(nelec)
+    picked = transpose(density.orbitals[0])[np.searchsorted(ends, teeth)]
+    return weights[kept] / weights[kept].sum(), transpose(picked) @ picked
+
+
+def check_gradient(functional: str | Functional, mf: MeanField, seed: int = 0) -> float:
+    """The relative error of a functional's gradient, against central differences.
+
+    They are taken along random directions, at a random γ inside Ω, for the Hamiltonian
+    of ``mf``. A right gradient gives less than 1e-6.
+    """
+    functional, hamiltonian = functionals.resolve(functional), read(mf)
+    functional._problem(hamiltonian, Reference(hamiltonian))
+    generator, shape = np.random.default_rng(seed), hamiltonian.hcore.shape
+    angles = restore_trace(generator.uniform(0.5, 1.1, shape[:2]), hamiltonian.nelec)
+    occupations = np.clip(np.sin(angles) ** 2, 1e-3, 1 - 1e-3)
+    density = Density(np.linalg.qr(generator.normal(size=shape))[0], angles_of(occupations))
+    gradient = functional._checked(density, hamiltonian)[1]
+    if gradient is None:
+        raise ValueError(f"{functional!r} returns no gradient, so there is none to check.")
+    length = 1e-4 * min(occupations.min(), 1 - occupations.max())
+    analytic, numerical = [], []
+    for _ in range(6):
+        step = generator.normal(size=shape)
+        step += transpose(step)
+        step *= length / np.linalg.norm(step)
+        up, down = (
+            functional._checked(Density.from_matrix(density.matrix + move), hamiltonian)[0]
+            for move in (step, -step)
+        )
+        analytic.append(density.weight * np.vdot(gradient, step))
+        numerical.append((up - down) / 2)
+    size = np.linalg.norm([numerical, analytic], axis=1).max() + length * hamiltonian.scale / 100
+    return float(np.linalg.norm(np.subtract(analytic, numerical)) / size)

@@ -1,0 +1,1 @@
+"""Minimisation over Ω: DIVA, SOFT-DIVA, their trial matrices, and the gap."""

@@ -1,0 +1,172 @@
+"""Minimise a cheap objective over Ω, by rounds of L-BFGS on X, where γ = sin²X.
+
+A round has one preconditioner and one set of multipliers: for the kinks of the
+objective, and for the site occupations if they are fixed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyscf_diva.density import Array, Density, compose, diagonal_matrix, restore_trace, transpose
+from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem, SiteDerivatives
+from pyscf_diva.solvers import lbfgs
+from pyscf_diva.solvers.matrix import angles as chart
+from pyscf_diva.solvers.matrix.preconditioner import Frame, Penalty, Preconditioner
+from pyscf_diva.solvers.matrix.stationarity import site_potential, without_potential
+
+# The first penalty on a wrong site occupation, in units of the energy scale.
+_SITE_PENALTY = 3.0
+# Multipliers should gain this factor in a round.
+_EXPECTED_GAIN = 0.1
+# A width changes by this factor in a round, and by no more than the second in all.
+_NARROWING, _NARROWEST = 0.3, 0.01
+
+
+class Annealing:
+    """Updates multipliers, and adapts their width from round to round.
+
+    A narrow width speeds up the multipliers, and slows down L-BFGS. So it shrinks when
+    L-BFGS finished its round and the multipliers lag, and grows when L-BFGS did not.
+    """
+
+    def __init__(self) -> None:
+        self._error = np.inf
+
+    def update(self, multipliers: Multipliers, excess: Array, done: bool) -> Multipliers:
+        change = multipliers.respond(excess)[0] - multipliers.values
+        error = float(np.linalg.norm(change * multipliers.width))
+        total = multipliers.narrowed
+        if not done:
+            total = min(1.0, total / _NARROWING)
+        elif error > max(_EXPECTED_GAIN * self._error, 1e-11):
+            total = max(_NARROWEST, total * _NARROWING)
+        self._error = error
+        return replace(multipliers, values=multipliers.values + change).widened(total)
+
+
+class Search:
+    """The state that lasts from round to round: γ and the multipliers."""
+
+    def __init__(
+        self, problem: Problem, start: Evaluation, site_occupations: Array | None = None
+    ) -> None:
+        problem.reserve()
+        self._problem = problem
+        self._target = site_occupations
+        self._kinks = start.multipliers and start.multipliers.widened()
+        self._sites: Multipliers | None = None
+        self._kink_annealing, self._site_annealing = Annealing(), Annealing()
+        self._emptied = np.zeros(len(problem.nelec), dtype=int)
+        self._density = start.density
+        if self._density.idempotent:
+            self._density = replace(self._density, angles=chart.leave_corner(self._density.angles))
+        if site_occupations is not None:
+            spread = site_occupations * (1 - site_occupations) + 1e-12
+            width = spread / (_SITE_PENALTY * problem.scale)
+            self._sites = Multipliers(-site_potential(start), width)
+
+    def round(
+        self, objective: Objective, reduction: float, max_steps: int
+    ) -> tuple[Evaluation, bool]:
+        """Shrink the error by ``reduction``. Returns the point, and whether it did."""
+        point = self._released(objective)
+        stiff = point.kinks is not None or self._sites is not None
+        frame = self._frame(point, mix_weak=not stiff)
+        orbitals = point.density.orbitals @ frame.rotation
+
+        def visit(position: Array) -> lbfgs.Iterate:
+            angles, vectors = self._retract(position)
+            density = Density(orbitals @ vectors, angles)
+            return self._iterate(objective(density, self._kinks), vectors)
+
+        start = self._iterate(point, transpose(frame.rotation))
+        precondition = Preconditioner(frame, self._penalties(point, frame, orbitals))
+        found, done = lbfgs.minimise(
+            visit, start, precondition, reduction, max_steps, self._problem
+        )
+        point, self._density = found.point, found.point.density
+        if point.kinks:
+            self._kinks = self._kink_annealing.update(
+                point.kinks.multipliers, point.kinks.excess, done
+            )
+        if self._sites is not None:
+            self._sites = self._site_annealing.update(self._sites, self._excess(point), done)
+        return point, done
+
+    def _excess(self, point: Evaluation) -> Array:
+        assert self._target is not None
+        return point.density.site_occupations - self._target
+
+    def _constrained(self, point: Evaluation) -> tuple[Evaluation, float]:
+        """The gradient and the energy per spin, with the term that holds the sites."""
+        value = point.smooth_energy / point.density.weight
+        if self._sites is None:
+            return point, value
+        potential, term = self._sites.respond(self._excess(point))
+        return without_potential(point, -potential), value + term
+
+    def _iterate(self, point: Evaluation, vectors: Array) -> lbfgs.Iterate:
+        """``vectors`` are the natural orbitals in the frame of the round."""
+        angles = point.density.angles
+        constrained, value = self._constrained(point)
+        gradient = chart.slopes(angles) * constrained.gradient
+        return lbfgs.Iterate(
+            position=compose(vectors, angles),
+            value=value,
+            gradient=vectors @ gradient @ transpose(vectors),
+            normal=compose(vectors, np.sin(2 * angles)),
+            point=point,
+        )
+
+    def _retract(self, position: Array) -> tuple[Array, Array]:
+        """The angles and eigenvectors of X, with the trace of γ restored."""
+        angles, vectors = np.linalg.eigh(position)
+        angles = chart.fold(angles)
+        if self._emptied.any():
+            angles[angles.argsort().argsort() < self._emptied[:, None]] = 0.0
+        return restore_trace(angles, self._problem.nelec), vectors
+
+    def _frame(self, point: Evaluation, mix_weak: bool) -> Frame:
+        return Frame(self._problem, self._constrained(point)[0], mix_weak)
+
+    def _released(self, objective: Objective) -> Evaluation:
+        """The start of a round: the last γ, with wrongly pinned orbitals set free."""
+        angles = np.maximum(self._density.angles, chart.SMALLEST)
+        angles = restore_trace(angles, self._problem.nelec)
+        point = objective(Density(self._density.orbitals, angles), self._kinks)
+        frame = self._frame(point, mix_weak=False)
+        lift, self._emptied = frame.lift(), frame.repelled()
+        if self._emptied.any():
+            emptied, vectors = self._retract(diagonal_matrix(angles) + lift)
+            return objective(Density(self._density.orbitals @ vectors, emptied), self._kinks)
+        for share in chart.LIFT_SHARES if lift.any() else ():
+            lifted, vectors = self._retract(diagonal_matrix(angles) + share * lift)
+            found = objective(Density(self._density.orbitals @ vectors, lifted), self._kinks)
+            if self._constrained(found)[1] < self._constrained(point)[1]:
+                return found
+        return point
+
+    def _penalties(self, point: Evaluation, frame: Frame, orbitals: Array) -> list[Penalty]:
+        """The stiff terms of the augmented Lagrangian, in the frame of the round."""
+        penalties = []
+        occupations = np.sin(frame.angles) ** 2
+        if self._sites is not None:
+            for spin, amplitudes in enumerate(orbitals):
+                ones = np.ones((len(amplitudes), 1))
+                derivatives = SiteDerivatives(amplitudes, ones, occupations[spin])
+                penalties.append(Penalty(spin, derivatives, self._sites.width[spin]))
+        kinks = point.kinks
+        if kinks and kinks.derivatives:
+            near = kinks.rounded & kinks.derivatives.coefficients.any(axis=1)
+            if near.any():
+                derivatives = SiteDerivatives(
+                    kinks.derivatives.amplitudes[near] @ frame.rotation[0],
+                    kinks.derivatives.coefficients[near],
+                    occupations[0],
+                )
+                width = kinks.multipliers.width[near] * point.density.weight
+                penalties.append(Penalty(0, derivatives, width))
+        return penalties

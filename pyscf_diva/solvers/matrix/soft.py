@@ -1,0 +1,177 @@
+"""SOFT-DIVA. A cycle builds the pKS system, minimises at its site occupations, and
+updates the potential.
+
+The paper's update is kept for as long as it lowers the energy and the gap. Where it does
+not, or where no first potential is given, the next occupations come from DIVA steps that
+leave the diagonal free, and the potential is the one that yields them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyscf_diva.density import (
+    Array,
+    Density,
+    angles_of,
+    diagonal_matrix,
+    distance,
+    is_variable,
+    spin_summed,
+    unstack,
+)
+from pyscf_diva.objective import Evaluation, Problem
+from pyscf_diva.records import Cycle, StopReason
+from pyscf_diva.solvers.matrix import diva
+from pyscf_diva.solvers.matrix.fixed_sites import carried_to, updated_potential
+from pyscf_diva.solvers.matrix.stationarity import certified_gap
+from pyscf_diva.solvers.outcome import Outcome, Report, Settings
+from pyscf_diva.solvers.pks import Ensemble, Inversion
+
+# A site this close to empty or full has a potential that is as good as infinite. The
+# second number is the share of a uniform filling that is then mixed in.
+_NEARLY_INTEGER, _UNIFORM_SHARE = 1e-6, 0.01
+# The paper's update must shrink the gap by this factor in a cycle.
+_CONTRACTION = 0.5
+# Free steps stop when they have shrunk the gap by this factor.
+_FREE_GAIN = 0.01
+# The least number of steps that a minimisation within a cycle may take.
+_INNER_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Reports:
+    """Who hears of a cycle, of a free step, and of a step whose γ is not one to keep."""
+
+    cycle: Report
+    free_step: Report
+    other_step: Report
+
+
+def _ground_state(problem: Problem, potential: Array) -> Ensemble:
+    """The pKS build, kept away from sites that are empty or full."""
+    levels, orbitals = np.linalg.eigh(problem.hcore + diagonal_matrix(potential))
+    filling = Density.filled(orbitals, levels, problem.nelec).occupations
+    pks = Ensemble(potential, levels, orbitals, filling)
+    sites = pks.site_occupations
+    variable = is_variable(problem.nelec, sites.shape[-1])[:, None]
+    if not (variable & (np.minimum(sites, 1 - sites) < _NEARLY_INTEGER)).any():
+        return pks
+    sites = sites + _UNIFORM_SHARE * (sites.mean(axis=-1, keepdims=True) - sites)
+    mu = pks.highest_occupied
+    return Inversion(problem.hcore, sites, potential, mu, problem.scale).solve(problem.pulse)
+
+
+@dataclass(frozen=True)
+class _Found:
+    """What one cycle found. ``verdict`` is set if no further cycle can do better."""
+
+    pks: Ensemble
+    point: Evaluation
+    gap: float
+    steps: list[Cycle]
+    verdict: StopReason | None = None
+
+    def record(self, number: int, before: Evaluation) -> Cycle:
+        change = self.point.energy - before.energy, distance(before.density, self.point.density)
+        if self.verdict:
+            change = self.steps[-1].delta_e, self.steps[-1].delta_dm
+        return Cycle(
+            number,
+            self.point.energy,
+            *change,
+            self.gap,
+            site_occ=spin_summed(self.point.density.site_occupations),
+            v_hxc=unstack(self.pks.potential),
+            inner=tuple(self.steps),
+        )
+
+
+class _Loop:
+    def __init__(
+        self, problem: Problem, start: Evaluation, settings: Settings, reports: Reports
+    ) -> None:
+        self._problem, self._start, self._reports = problem, start, reports
+        self._settings = settings
+        self._inner = replace(self._settings, max_cycle=max(settings.max_cycle, _INNER_STEPS))
+        self._state = Outcome(start)
+
+    def _at_fixed_sites(self, pks: Ensemble, guess: Evaluation, steps: list[Cycle]) -> _Found:
+        """Minimise at the site occupations of the pKS system."""
+        problem, sites = self._problem, pks.site_occupations
+        sites *= (problem.nelec / np.maximum(sites.sum(axis=-1), 1e-300))[:, None]
+        density = guess.density
+        if self._settings.trial == "ray" or density.idempotent:
+            density = Density(pks.orbitals, angles_of(pks.occupations))
+        start = problem.evaluate(carried_to(problem, density, sites), guess.multipliers)
+        found = diva.minimise(problem, start, self._inner, self._reports.other_step, sites)
+        gap = certified_gap(problem, found.point, self._settings.conv_tol_gap)
+        return _Found(pks, found.point, gap, steps + found.history)
+
+    def _report_free_step(self, step: Cycle, outcome: Outcome) -> None:
+        so_far = Outcome(outcome.point, outcome.gap, history=self._state.history)
+        self._reports.free_step(step, so_far)
+
+    def _from_free_steps(self) -> _Found:
+        """A cycle whose potential comes from steps with a free diagonal."""
+        problem, state = self._problem, self._state
+        settings, target = self._inner if state.history else self._settings, _FREE_GAIN * state.gap
+        last = not state.history or target < settings.conv_tol_gap
+        if not last:
+            settings = replace(settings, conv_tol=np.inf, conv_tol_dm=np.inf, conv_tol_gap=target)
+        free = diva.minimise(problem, state.point, settings, self._report_free_step)
+        if free.stop_reason == "jammed" and state.history:
+            # The paper's update has led into a corner. The first γ may know a way round it.
+            again = diva.minimise(problem, self._start, self._inner, self._reports.other_step)
+            free, last = min(free, again, key=lambda outcome: outcome.point.energy), True
+        pks = Inversion.at(problem, free.point).solve(problem.pulse)
+        if free.stop_reason == "converged" and not last:
+            return self._at_fixed_sites(pks, free.point, free.history)
+        # A free minimum is also the minimum at its own occupations.
+        verdict = free.stop_reason if pks.converged or free.stop_reason != "converged" else "jammed"
+        return _Found(pks, free.point, free.gap, free.history, verdict)
+
+    def _record(self, found: _Found) -> None:
+        """Keep what a cycle found if it is lower, test for convergence, and report."""
+        state, number = self._state, len(self._state.history) + 1
+        cycle = found.record(number, state.point)
+        verdict = found.verdict or ("converged" if self._settings.converged(cycle) else None)
+        if verdict or self._is_lower(found):
+            state.point, state.gap = found.point, found.gap
+            state.pks = found.pks if found.verdict else None
+        if verdict or number == self._settings.max_cycle:
+            state.stop_reason = verdict or "max_cycle"
+        state.history.append(cycle)
+        self._reports.cycle(cycle, state)
+
+    def _is_lower(self, found: _Found) -> bool:
+        return not self._state.history or found.point.energy < self._state.point.energy
+
+    def run(self, potential: Array | None) -> Outcome:
+        problem, state = self._problem, self._state
+        # The paper's cycles, for as long as they help.
+        while potential is not None and not state.finished:
+            # 1. The pKS system gives n.
+            pks = _ground_state(problem, potential)
+            # 2. DIVA minimises at that n.
+            found = self._at_fixed_sites(pks, state.point, [])
+            # 3. ∂E/∂n updates the potential.
+            helped = self._is_lower(found) and found.gap < _CONTRACTION * state.gap
+            potential = updated_potential(problem, found.point, pks) if helped else None
+            self._record(found)
+        while not state.finished:
+            self._record(self._from_free_steps())
+        return state
+
+
+def minimise(
+    problem: Problem,
+    start: Evaluation,
+    settings: Settings,
+    potential: Array | None,
+    reports: Reports,
+) -> Outcome:
+    """Run SOFT-DIVA from a first potential, or without one from the minimum near γ."""
+    return _Loop(problem, start, settings, reports).run(potential)

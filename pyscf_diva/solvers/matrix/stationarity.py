@@ -1,0 +1,95 @@
+"""How far a γ is from a minimum: the gap, and the Lagrange multipliers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyscf_diva.density import (
+    RIGHT_ANGLE,
+    Array,
+    Density,
+    diagonal,
+    diagonal_matrix,
+    is_variable,
+    pair_difference,
+    site_response,
+    solve_response,
+)
+from pyscf_diva.objective import Evaluation, Problem
+
+# The share of the gap's tolerance that lifting vanishing occupations may use up.
+_LIFT_SHARE = 3e-3
+
+
+def gap(point: Evaluation, nelec: Array) -> float:
+    """Σ_spin [tr(Gγ) − min over Ω of tr(Gγ')], which is zero at a stationary point."""
+    levels = np.linalg.eigvalsh(point.gradient)
+    filled = np.clip(nelec[:, None] - np.arange(levels.shape[-1]), 0.0, 1.0)
+    excess = diagonal(point.gradient) * point.density.occupations - levels * filled
+    slack = point.kinks.slack if point.kinks else 0.0
+    return point.density.weight * float(excess.sum()) + slack
+
+
+def without_potential(point: Evaluation, potential: Array) -> Evaluation:
+    """The same point with the gradient G − diag(potential)."""
+    shift = point.density.to_natural(diagonal_matrix(potential))
+    return replace(point, gradient=point.gradient - shift)
+
+
+def site_potential(point: Evaluation) -> Array:
+    """∂E/∂n at a minimum with fixed site occupations n.
+
+    There γ (G − diag y)(1 − γ) = 0, and y is the least-squares solution of that. It
+    equals diag G only if no orbital is pinned. For an idempotent γ it lacks a constant.
+    """
+    density = point.density
+    weighted = density.occupations[..., None] * point.gradient * density.holes[:, None]
+    right_side = diagonal(density.from_natural(weighted))
+    return solve_response(site_response(density), right_side)
+
+
+def lagrangian(point: Evaluation, fixed_sites: bool) -> Evaluation:
+    """The point as seen by a search that may, or may not, change the diagonal."""
+    return without_potential(point, site_potential(point)) if fixed_sites else point
+
+
+def _torque(point: Evaluation) -> float:
+    """The largest derivative of the energy by a rotation of two natural orbitals."""
+    return float(abs(point.gradient * pair_difference(point.density.occupations)).max())
+
+
+def certified_gap(
+    problem: Problem,
+    point: Evaluation,
+    tolerance: float,
+    fixed_sites: bool = False,
+    at_start: bool = False,
+) -> float:
+    """The gap, made safe against vanishing occupations.
+
+    Where η → 0, G is a ratio of two tiny numbers, and no bound follows from it. The
+    tangent plane is then taken at a nearby γ whose occupations are lifted off zero,
+    at the price of one more evaluation. Any tangent plane bounds a convex energy.
+
+    An energy that is not convex may be singular at η → 1 too. It may also rise along
+    every straight line from a determinant, and yet fall along a rotation. A search
+    that came from inside Ω has ruled out the first, but ``at_start`` none has.
+    """
+    angles, nelec = point.density.angles, problem.nelec
+    seen = lagrangian(point, fixed_sites)
+    plain = gap(seen, nelec)
+    least = 0.0 if problem.convex else _torque(seen)
+    lift = min(1e-3, np.sqrt(_LIFT_SHARE * tolerance / problem.scale / angles.size))
+    variable = is_variable(nelec, angles.shape[-1])[:, None]
+    upper = (angles > RIGHT_ANGLE / 2) & (not problem.convex)
+    margins = np.where(upper, RIGHT_ANGLE - angles, angles)
+    vanishing = (variable & (margins < lift / 10)).any()
+    if not vanishing or (plain < tolerance and not problem.convex and not at_start):
+        return max(least, plain)
+    shifts = (np.hypot(margins, lift) - margins) * np.cos(margins) * variable
+    nearby = Density(point.density.orbitals, angles + np.where(upper, -shifts, shifts))
+    tangent = problem.evaluate(nearby, point.multipliers)
+    tangent_gap = gap(lagrangian(tangent, fixed_sites), nelec)
+    return max(least, point.energy - tangent.energy + tangent_gap)

@@ -1,0 +1,113 @@
+"""Where DIVA's trial matrices come from: a minimum of something cheaper than E."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from pyscf_diva.density import Array, restore_diagonal
+from pyscf_diva.objective import Evaluation, Problem
+from pyscf_diva.solvers.matrix.ray import Ray
+from pyscf_diva.solvers.matrix.search import Search
+from pyscf_diva.solvers.matrix.uniform import ShellSearch, is_symmetric, keeps_symmetry
+
+# One cycle gains a factor of about ten, so the model need not be solved much better.
+_MODEL_REDUCTION = 0.04
+_MODEL_STEPS = 12
+_MODEL_ROUNDS = 3
+# Without a model a cycle is one longer round. It restarts L-BFGS, which costs.
+_TRUE_REDUCTION = 0.01
+_TRUE_STEPS = 40
+_TRUE_ROUNDS = 20
+# At fixed sites the multipliers need rounds of their own.
+_SITE_ROUNDS = 3
+
+
+class TrialSource(Protocol):
+    """``exact`` says that the trial matrix is a direction, not a guess at the minimum."""
+
+    exact: bool
+
+    def propose(self, current: Evaluation) -> Evaluation | None:
+        """The next trial matrix, evaluated. None if there is none."""
+
+
+class _Minimum:
+    """What the two searches in X share."""
+
+    exact = False
+
+    def __init__(self, problem: Problem, start: Evaluation, sites: Array | None) -> None:
+        self._problem, self._sites = problem, sites
+        self._search = Search(problem, start, sites)
+
+    def _evaluate(self, point: Evaluation) -> Evaluation:
+        """The true energy, at exactly the site occupations that were asked for."""
+        density = point.density
+        if self._sites is not None:
+            density = restore_diagonal(density, self._sites)
+        return self._problem.evaluate(density, point.multipliers)
+
+
+class Model(_Minimum):
+    """The minimum of the functional's model, which needs no integrals."""
+
+    def propose(self, current: Evaluation) -> Evaluation:
+        assert self._problem.model is not None
+        model = self._problem.model(current)
+        for _ in range(1 if self._sites is None else _SITE_ROUNDS):
+            for _ in range(_MODEL_ROUNDS):
+                point, done = self._search.round(model, _MODEL_REDUCTION, _MODEL_STEPS)
+                if done:
+                    break
+        return self._evaluate(point)
+
+
+class TrueEnergy(_Minimum):
+    """Rounds of L-BFGS on the energy itself: on lattices, and where there is no model."""
+
+    def propose(self, current: Evaluation) -> Evaluation:
+        # With multipliers in play, a round may end higher than it began.
+        for _ in range(_TRUE_ROUNDS):
+            point, _ = self._search.round(self._problem.evaluate, _TRUE_REDUCTION, _TRUE_STEPS)
+            if self._sites is not None:
+                point = self._evaluate(point)
+            lower = point.energy <= current.energy + 1e-13 * (
+                self._problem.scale + abs(current.energy)
+            )
+            if lower or (point.kinks is None and self._sites is None):
+                break
+        return point
+
+
+class Uniform:
+    """The search on equivalent sites, unless a start of less symmetry lies below its result."""
+
+    exact = False
+
+    def __init__(self, problem: Problem, start: Evaluation, sites: Array | None) -> None:
+        self._source: ShellSearch | TrueEnergy = ShellSearch(problem, start)
+        self._problem, self._sites = problem, sites
+        self._decided = problem.convex
+
+    def propose(self, current: Evaluation) -> Evaluation:
+        assert self._problem.shells is not None
+        trial = self._source.propose(current)
+        decided, self._decided = self._decided, True
+        lower = trial.energy <= current.energy
+        if decided or lower or is_symmetric(self._problem.shells, current.density):
+            return trial
+        self._source = TrueEnergy(self._problem, current, self._sites)
+        return self._source.propose(current)
+
+
+def trial_source(
+    problem: Problem, name: str, start: Evaluation, sites: Array | None
+) -> TrialSource:
+    """``sites`` are the site occupations, if they are to stay as they are."""
+    if name == "ray":
+        return Ray(problem, sites is not None)
+    if keeps_symmetry(problem, sites):
+        return Uniform(problem, start, sites)
+    if problem.model is not None:
+        return Model(problem, start, sites)
+    return TrueEnergy(problem, start, sites)

@@ -1,0 +1,59 @@
+"""What every solver is told, and what it hands back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyscf_diva.density import Array
+from pyscf_diva.objective import Evaluation
+from pyscf_diva.records import Cycle, StopReason
+from pyscf_diva.solvers.pks import Ensemble
+
+
+@dataclass(frozen=True)
+class Settings:
+    conv_tol: float
+    conv_tol_dm: float
+    conv_tol_gap: float
+    max_cycle: int
+    trial: str = "model"
+    multi: bool = False
+
+    def settled(self, cycle: Cycle) -> bool:
+        """The paper's test: the energy and γ have stopped changing."""
+        return abs(cycle.delta_e) < self.conv_tol and cycle.delta_dm < self.conv_tol_dm
+
+    def converged(self, cycle: Cycle) -> bool:
+        return self.settled(cycle) and cycle.gap < self.conv_tol_gap
+
+
+@dataclass
+class Outcome:
+    """The best point so far.
+
+    Multi-parameter DIVA has γ = Σ weights · trials. An algorithm that knows ``mu`` or
+    ``pks`` sets them; otherwise they follow from the point.
+    """
+
+    point: Evaluation
+    gap: float = np.inf
+    stop_reason: StopReason = "interrupted"
+    history: list[Cycle] = field(default_factory=list)
+    weights: Array | None = None
+    trials: list[Array] = field(default_factory=list)
+    mu: Array | None = None
+    pks: Ensemble | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.stop_reason != "interrupted"
+
+
+Report = Callable[[Cycle, Outcome], None]
+
+
+def silent(cycle: Cycle, outcome: Outcome) -> None:
+    """The report that tells nobody."""
