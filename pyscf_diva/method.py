@@ -49,7 +49,9 @@ class DIVA(lib.StreamObject):
     conv_tol_dm = 1e-5
     conv_tol_gap = 1e-4
     max_cycle = 200
+    searches: int | None = None
     callback: Callable[[Cycle], object] | None = None
+    step_callback: Callable[[Cycle], object] | None = None
 
     e_tot: float | None
     e_corr: float | None
@@ -67,6 +69,7 @@ class DIVA(lib.StreamObject):
     double_occupation: Array | None
     weights: Array | None
     trial_matrices: Array | None
+    minima: Array | None
     history: list[Cycle]
     jk_builds: int
 
@@ -174,8 +177,9 @@ class DIVA(lib.StreamObject):
     def dump_flags(self, verbose: int | None = None) -> DIVA:
         log = logger.new_logger(self, verbose)
         log.info("\n******** %s ********", type(self))
-        for name in settings.NAMES[:-1]:
-            log.info("%s = %s", name, getattr(self, name))
+        for name in settings.NAMES:
+            if not name.endswith("callback"):
+                log.info("%s = %s", name, getattr(self, name))
         log.info("max_memory %d MB", self.max_memory)
         return self
 

@@ -83,6 +83,15 @@ def test_the_callback_gets_each_cycle():
     assert seen[-1].e_tot == calc.history[-1].e_tot == calc.e_tot
 
 
+@pytest.mark.parametrize(
+    "options", [{}, {"init_potential": "scf"}, {"algorithm": "mono"}, {"algorithm": "scaling"}]
+)
+def test_the_step_callback_gets_each_step(options):
+    seen = []
+    calc = solve(rhf(), step_callback=seen.append, **options)
+    assert seen == [step for cycle in calc.history for step in cycle.inner or [cycle]]
+
+
 @pytest.mark.parametrize("options", [{}, {"algorithm": "mono"}, {"init_potential": "scf"}], ids=str)
 def test_a_cycle_limit_keeps_the_best_state(options):
     calc = diva.DIVA(molecule("H 0 0 0; H 0 0 4").RKS(xc="svwn"))

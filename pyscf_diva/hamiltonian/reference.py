@@ -15,26 +15,26 @@ class Reference:
     """All is in the basis of the Hamiltonian, and is worked out when first asked for."""
 
     def __init__(self, hamiltonian: Hamiltonian) -> None:
-        self._hamiltonian = hamiltonian
+        self.hamiltonian = hamiltonian
 
     @property
     def converged(self) -> bool:
-        return bool(self._hamiltonian.mf.converged)
+        return bool(self.hamiltonian.mf.converged)
 
     @property
     def dm(self) -> Array:
         """The mean field's density matrix, as PySCF has it."""
-        return real_symmetric(self._hamiltonian.mf.make_rdm1(), "The density of the mean field")
+        return real_symmetric(self.hamiltonian.mf.make_rdm1(), "The density of the mean field")
 
     @property
     def matrix(self) -> Array:
         """The same, for each spin and in our basis."""
-        return self._hamiltonian.basis.density_from_ao(self.dm, len(self._hamiltonian.nelec))
+        return self.hamiltonian.basis.density_from_ao(self.dm, len(self.hamiltonian.nelec))
 
     @cached_property
     def density(self) -> Density:
         """γ⁽⁰⁾. Equivalent sites stay so, even where the SCF broke their symmetry."""
-        shells, nelec = self._hamiltonian.shells, self._hamiltonian.nelec
+        shells, nelec = self.hamiltonian.shells, self.hamiltonian.nelec
         if shells is None:
             return Density.nearest(self.matrix, nelec)
         return Density.filled(shells.orbitals, shells.energies[shells.labels], nelec)
@@ -42,7 +42,7 @@ class Reference:
     @cached_property
     def hartree_fock(self) -> tuple[float, Array]:
         """The Hartree–Fock energy and Fock matrices of the mean field's density."""
-        hamiltonian, matrix = self._hamiltonian, self.matrix
+        hamiltonian, matrix = self.hamiltonian, self.matrix
         weight = 2 / len(matrix)
         if hamiltonian.shells is None and is_same(matrix, self.density.matrix, 1e-10):
             matrix = self.density.matrix  # so that the first evaluation is free
@@ -54,19 +54,19 @@ class Reference:
     @cached_property
     def fock(self) -> Array:
         """The one-body operator whose lowest levels γ⁽⁰⁾ fills."""
-        hamiltonian = self._hamiltonian
+        hamiltonian = self.hamiltonian
         return self.hartree_fock[1] if hamiltonian.shells is None else hamiltonian.hcore
 
     @cached_property
     def fock_from_fermi(self) -> Array:
         """``fock``, with its highest occupied level at zero."""
-        highest = np.maximum(self._hamiltonian.nelec.astype(int) - 1, 0)
+        highest = np.maximum(self.hamiltonian.nelec.astype(int) - 1, 0)
         fermi = np.linalg.eigvalsh(self.fock)[np.arange(len(highest)), highest]
         return self.fock - fermi[:, None, None] * np.eye(self.fock.shape[-1])
 
     def potential(self, dm0: Array | None) -> Array:
         """The paper's first potential: the diagonal of the mean field's own, at ``dm0``."""
-        hamiltonian = self._hamiltonian
+        hamiltonian = self.hamiltonian
         dm = self.dm if dm0 is None else real_symmetric(dm0, "dm0")
         potential = np.asarray(hamiltonian.mf.get_veff(hamiltonian.mol, dm))
         hamiltonian.builds += 1

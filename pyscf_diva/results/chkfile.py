@@ -23,6 +23,11 @@ from pyscf_diva.solvers.pks import Ensemble, Inversion
 
 FORMAT_VERSION = 1
 _KEY = "diva"
+_STORED = (
+    *("e_tot", "e_corr", "converged", "stop_reason", "cycles", "gap", "mu", "mo_coeff", "mo_occ"),
+    *("mo_energy", "history", "jk_builds", "e_lower_bound", "site_occ", "double_occupation"),
+    *("weights", "trial_matrices"),
+)
 # These are datasets of their own. The other results share one JSON string, which is
 # several times quicker to write.
 _DATASETS = ("e_tot", "mo_coeff", "mo_occ", "trial_matrices")
@@ -36,8 +41,7 @@ def _checksum(data: dict[str, Any]) -> int:
 
 
 def _encode(results: Results, system: list[float]) -> dict[str, Any]:
-    details = results.public()
-    del details["oao_coeff"]
+    details = {key: getattr(results, key) for key in _STORED}
     data = {key: value for key in _DATASETS if (value := details.pop(key)) is not None}
     functional = results._functional
     details["history"] = [asdict(cycle) for cycle in results.history]

@@ -42,6 +42,7 @@ class Results:
     double_occupation: Array | None = None
     weights: Array | None = None
     trial_matrices: Array | None = None
+    minima: Array | None = None
     _functional: Functional = field(default_factory=Functional)
     _algorithm: str = "soft"
     _onsite: Array | None = None
@@ -116,6 +117,7 @@ def collect(
         jk_builds=hamiltonian.builds,
         e_lower_bound=point.energy - outcome.gap if problem.convex else None,
         weights=outcome.weights,
+        minima=np.sort(outcome.minima or [point.energy]),
         _functional=functional,
         _algorithm=algorithm,
         _onsite=hamiltonian.onsite,

@@ -49,17 +49,28 @@ class Listener:
         if self._unsaved is not None:
             self._save(self._unsaved)
 
+    def _call(self, callback: Callable[[Cycle], object] | None, record: Cycle) -> None:
+        if callback:
+            callback(record)
+
     def cycle(self, cycle: Cycle, outcome: Outcome) -> None:
+        """A cycle whose steps have been heard of."""
         self._progress.step("cycle=", cycle)
         self._save(outcome)
-        if self._options.callback:
-            self._options.callback(cycle)
+        self._call(self._options.callback, cycle)
+
+    def one_step_cycle(self, cycle: Cycle, outcome: Outcome) -> None:
+        self.cycle(cycle, outcome)
+        self._call(self._options.step_callback, cycle)
 
     def free_step(self, step: Cycle, outcome: Outcome) -> None:
         self._progress.step("  free step", step)
         self._unsaved = outcome
         if time.monotonic() - self._saved > _UNSAVED_SECONDS:
             self._save(outcome)
+        self._call(self._options.step_callback, step)
 
     def other_step(self, step: Cycle, outcome: Outcome) -> None:
+        """A step whose γ is not one to keep."""
         self._progress.step("  inner step", step)
+        self._call(self._options.step_callback, step)

@@ -42,8 +42,10 @@ class Options:
     conv_tol_dm: float
     conv_tol_gap: float
     max_cycle: int
+    searches: int | None
     chkfile: Any
     callback: Callable[[Cycle], object] | None
+    step_callback: Callable[[Cycle], object] | None
 
     @classmethod
     def checked(cls, **values: Any) -> Options:
@@ -52,10 +54,14 @@ class Options:
         for name in _TOLERANCES:
             if not (isinstance(value := values[name], Real) and float(value) > 0):
                 raise ValueError(f"{name} must be a positive number, not {value!r}.")
-        if not (isinstance(value := values["max_cycle"], Integral) and int(value) > 0):
-            raise ValueError(f"max_cycle must be a positive integer, not {value!r}.")
-        if not ((value := values["callback"]) is None or callable(value)):
-            raise TypeError(f"callback must be a function or None, not {value!r}.")
+        for name in ("max_cycle", "searches"):
+            if (value := values[name]) is None and name == "searches":
+                continue
+            if isinstance(value, bool) or not (isinstance(value, Integral) and int(value) > 0):
+                raise ValueError(f"{name} must be a positive integer, not {value!r}.")
+        for name in ("callback", "step_callback"):
+            if not (values[name] is None or callable(values[name])):
+                raise TypeError(f"{name} must be a function or None, not {values[name]!r}.")
         return cls(**{**values, "functional": functionals.resolve(values["functional"])})
 
     @property

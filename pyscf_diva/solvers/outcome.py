@@ -35,7 +35,8 @@ class Outcome:
     """The best point so far.
 
     Multi-parameter DIVA has γ = Σ weights · trials. An algorithm that knows ``mu`` or
-    ``pks`` sets them; otherwise they follow from the point.
+    ``pks`` sets them; otherwise they follow from the point. ``minima`` holds the energy
+    at which each search ended, if there were several.
     """
 
     point: Evaluation
@@ -46,6 +47,7 @@ class Outcome:
     trials: list[Array] = field(default_factory=list)
     mu: Array | None = None
     pks: Ensemble | None = None
+    minima: list[float] = field(default_factory=list)
 
     @property
     def finished(self) -> bool:

@@ -17,6 +17,7 @@ from pyscf_diva.results import Results
 from pyscf_diva.run import listener
 
 RESULTS = [field.name for field in dataclasses.fields(Results) if field.name[0] != "_"]
+RESULTS.remove("minima")
 
 
 @pytest.fixture
