@@ -32,6 +32,8 @@ _MAX_STEPS = 300
 # falls by that very share, within these limits.
 _STEADY = 0.5
 _NARROWING = (0.05, 0.3)
+# So many shortened steps in a row show that τ fell too soon. It then grows by this factor.
+_CRAWLING, _WIDENING = 8, 100.0
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ def _last_width(levels: Array, scale: float) -> float:
 
 def _follow(dual: _Dual, scale: float, pulse: Pulse) -> _Dual:
     """Follow the maximum from the τ of ``dual`` down to the last one."""
-    expected, previous_error = dual.occupations, np.inf
+    expected, previous_error, shortened = dual.occupations, np.inf, 0
     margins = np.minimum(dual.task.target, 1 - dual.task.target)
     # The fewer electrons or holes a site has, the less n tells of its v.
     tolerances = np.where(margins < _EMPTY, _TOLERANCE, np.minimum(_TOLERANCE, 1e-6 * margins))
@@ -185,6 +187,10 @@ def _follow(dual: _Dual, scale: float, pulse: Pulse) -> _Dual:
         pulse(f"pKS occupations within {abs(dual.residual).max():.1e}")
         if whole and change < _STEADY and not narrow:
             dual = dual.with_width(max(last_width, np.clip(change, *_NARROWING) * dual.width))
+        shortened = 0 if whole else shortened + 1
+        if shortened >= _CRAWLING and abs(dual.residual).max() > _ENOUGH:
+            dual = dual.with_width(min(_WIDENING * dual.width, max(scale, dual.width)))
+            expected, previous_error, shortened = dual.occupations, np.inf, 0
     return dual
 
 
