@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyscf_diva.density import distance
+from pyscf_diva.density import Array, distance
 from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.records import Cycle
+from pyscf_diva.solvers.matrix.barrier import central_gap, only_faint_orbitals_fail
 from pyscf_diva.solvers.matrix.stationarity import certified_gap, gap, lagrangian
+from pyscf_diva.solvers.matrix.uniform import keeps_symmetry
 from pyscf_diva.solvers.outcome import Outcome, Settings
 
 # So many cycles without a gain in the energy or in the gap are a jam.
@@ -18,6 +20,8 @@ _PATIENCE = 8
 _GAIN = 1e-10
 # The rounding error of an energy in a nearly dependent basis, on the same scale.
 _WORST_NOISE = 1e-6
+# The barrier costs several cycles. It waits for one more, and is then tried once in so many.
+_RETRY = 6
 
 
 def is_better(trial: Evaluation, trial_gap: float, state: Outcome, scale: float) -> bool:
@@ -36,18 +40,19 @@ def is_better(trial: Evaluation, trial_gap: float, state: Outcome, scale: float)
 
 
 class Convergence:
-    """``fixed_sites``: the diagonal is held. ``exact``: trial matrices are mere directions."""
+    """``sites``: the diagonal, if it is held. ``exact``: trial matrices are mere directions."""
 
     def __init__(
         self,
         problem: Problem,
         settings: Settings,
         start: Evaluation,
-        fixed_sites: bool,
+        sites: Array | None,
         exact: bool,
     ) -> None:
         self._problem, self._settings, self._start = problem, settings, start
-        self._fixed_sites, self._exact = fixed_sites, exact
+        self._sites, self._fixed_sites, self._exact = sites, sites is not None, exact
+        self._failed_proofs = 0
         self._lowest_gap, self._idle = np.inf, 0
 
     def gap(self, point: Evaluation) -> float:
@@ -56,6 +61,20 @@ class Convergence:
     def _proof(self, point: Evaluation, at_start: bool) -> float:
         tolerance = self._settings.conv_tol_gap
         return certified_gap(self._problem, point, tolerance, self._fixed_sites, at_start)
+
+    def _sharpened(self, state: Outcome, last: bool) -> float:
+        """The gap of a settled γ, by the barrier if faint orbitals keep it from closing."""
+        problem, tolerance = self._problem, self._settings.conv_tol_gap
+        if state.gap < tolerance or self._exact or state.point.kinks:
+            return state.gap
+        if keeps_symmetry(problem, self._sites):  # whole matrices may not fit into memory
+            return state.gap
+        self._failed_proofs += 1
+        due = last or self._failed_proofs % _RETRY == 2
+        seen = lagrangian(state.point, self._fixed_sites)
+        if not (due and only_faint_orbitals_fail(seen, problem.nelec, tolerance)):
+            return state.gap
+        return min(state.gap, central_gap(problem, state.point, tolerance, self._sites))
 
     def is_stationary(self, state: Outcome) -> bool:
         """Whether there is no point in asking for a trial matrix."""
@@ -80,6 +99,8 @@ class Convergence:
         cycle = Cycle(number, state.point.energy, change, moved, state.gap)
         if settings.settled(cycle) or jammed or number == settings.max_cycle:
             state.gap = self._proof(state.point, self._exact and state.point is self._start)
+            if settings.settled(cycle):
+                state.gap = self._sharpened(state, jammed or number == settings.max_cycle)
             cycle = replace(cycle, gap=state.gap)
         if settings.converged(cycle):
             state.stop_reason = "converged"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -63,18 +64,22 @@ def minimise(
     settings: Settings,
     report: Report = silent,
     sites: Array | None = None,
+    enough: Callable[[Outcome], bool] = lambda state: False,
 ) -> Outcome:
-    """Run DIVA from ``start``. With ``sites``, every γ has that diagonal, as it must."""
+    """Run DIVA from ``start``, to its end or until the caller has seen ``enough``.
+
+    With ``sites``, every γ has that diagonal, as it must.
+    """
     resolution = min(problem.resolution, settings.conv_tol_dm / 100, settings.conv_tol_gap / 1000)
     problem = replace(problem, resolution=resolution)
     source = trial_source(problem, settings.trial, start, sites)
-    test = Convergence(problem, settings, start, sites is not None, source.exact)
+    test = Convergence(problem, settings, start, sites, source.exact)
 
     # 1. Start from γ⁽⁰⁾.
     state = Outcome(start, test.gap(start))
     if settings.multi:
         state.weights, state.trials = np.ones(1), [start.density.matrix]
-    while not state.finished:
+    while not (state.finished or (state.history and enough(state))):
         before = state.point
         # 2. Find a trial matrix.
         trial = None if test.is_stationary(state) else source.propose(before)
