@@ -32,9 +32,6 @@ from pyscf_diva.run.start import by_site
 from pyscf_diva.solvers.matrix import fixed_sites
 from pyscf_diva.solvers.matrix.interpolation import Hull
 
-# Steps on the weights that one unit of max_cycle allows.
-_STEPS_PER_CYCLE = 5
-
 
 def _set_up(
     hamiltonian: Hamiltonian, options: Options, log: logger.Logger
@@ -66,6 +63,8 @@ def at_occupations(
 ) -> SiteFunctional:
     if options.algorithm == "scaling":
         warnings.warn('at_occupations finds the minimum: "scaling" has no effect.', stacklevel=3)
+    if (options.searches or 1) > 1:
+        warnings.warn("at_occupations makes one search: searches has no effect.", stacklevel=3)
     reference, problem = _set_up(hamiltonian, options, log)
     sites = _checked_sites(site_occ, hamiltonian)
     guess = reference.density
@@ -88,6 +87,8 @@ def at_occupations(
 def interpolate(
     hamiltonian: Hamiltonian, options: Options, dms: Sequence[Any], log: logger.Logger
 ) -> Interpolation:
+    if (options.searches or 1) > 1:
+        warnings.warn("searches has no effect on interpolate.", stacklevel=3)
     problem, settings = _set_up(hamiltonian, options, log)[1], options.solver
     basis = hamiltonian.basis
     trials = [
@@ -102,8 +103,7 @@ def interpolate(
         for trial, corner in zip(trials[1:], corners[1:], strict=True):
             hull.offer(problem.evaluate(trial), corner)
     if np.ptp(matrices, axis=0).max() > 1e-12:
-        hull.explore(_STEPS_PER_CYCLE * settings.max_cycle)
-        hull.refine(settings.max_cycle)
+        hull.minimise(settings.max_cycle, settings.conv_tol_gap, problem.convex)
     converged = hull.gap < settings.conv_tol_gap
     if not converged:
         log.warn("interpolate not converged: the gap is %.2g.", hull.gap)

@@ -150,3 +150,11 @@ def test_pictures_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         diva.plot.occupations(solve(rhf()))
+
+
+@pytest.mark.parametrize("length", [0.5, 1.5, 2.5, 4.0])
+def test_interpolation_leaves_a_corner(length):
+    mf = rhf(f"H 0 0 0; H 0 0 {length}", "sto-3g")
+    best = diva.DIVA(mf).interpolate([2 * np.outer(each, each) for each in mf.mo_coeff.T])
+    assert best.converged
+    assert best.e_tot == pytest.approx(-1.0019483 if length == 1.5 else solve(mf).e_tot, abs=1e-7)

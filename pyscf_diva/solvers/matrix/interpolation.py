@@ -11,6 +11,12 @@ from pyscf_diva.density import Array, Density
 from pyscf_diva.objective import Evaluation, Multipliers, Objective
 
 _BACKTRACKS = 3
+# The least √z in a search. Its square is still well above the rounding error of an occupation.
+_LEAST_ROOT = 1e-6
+# Steps on the weights that one unit of max_cycle allows.
+_STEPS_PER_CYCLE = 5
+# A search that ends in a corner or on a saddle starts again, with this share of random weights.
+_ATTEMPTS, _NUDGE = 5, 0.05
 
 
 class Hull:
@@ -96,16 +102,35 @@ class Hull:
             options={"maxiter": max_steps, "ftol": 1e-15 * (1 + abs(origin)) / unit},
         )
 
-    def explore(self, max_steps: int) -> None:
-        """All weights at once, from equal ones, as squares z = y² on a sphere.
+    def explore(self, start: Array, max_steps: int) -> None:
+        """All weights at once, from ``start``, as squares z = y² on a sphere.
 
-        Next to a determinant the energy goes like √z, which is smooth in y.
+        Next to a determinant the energy goes like −√z, which is smooth in y > 0. At y = 0
+        its slope is lost, so the search keeps just off that.
         """
 
         def energy(roots: Array) -> tuple[float, Array]:
             point = self.evaluate(roots**2)
-            return point.energy, 2 * roots * self.slopes(point) / (roots @ roots + 1e-300)
+            return point.energy, 2 * roots * self.slopes(point) / (roots @ roots)
 
-        start = np.full(len(self.weights), len(self.weights) ** -0.5)
-        options = {"maxiter": max_steps, "ftol": 0.0, "gtol": 1e-9, "maxcor": 50}
-        scipy.optimize.minimize(energy, start, jac=True, method="L-BFGS-B", options=options)
+        scipy.optimize.minimize(
+            energy,
+            np.sqrt(start),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(_LEAST_ROOT, None)] * len(start),
+            options={"maxiter": max_steps, "ftol": 0.0, "gtol": 1e-9, "maxcor": 50},
+        )
+
+    def minimise(self, max_steps: int, tolerance: float, convex: bool) -> None:
+        """From equal weights, and again from near the best ones until that gains nothing."""
+        size, generator = len(self.weights), np.random.default_rng(0)
+        start = np.full(size, 1 / size)
+        for attempt in range(_ATTEMPTS):
+            before = self.best.energy
+            self.explore(start, _STEPS_PER_CYCLE * max_steps)
+            self.refine(max_steps)
+            checked = attempt > 0 and self.best.energy > before - tolerance**2
+            if self.gap < tolerance and (convex or checked):
+                return
+            start = (1 - _NUDGE) * self.weights + _NUDGE * generator.dirichlet(np.ones(size))
