@@ -23,8 +23,6 @@ from support import (
 
 chain, square = diva.lattice.chain, diva.lattice.square
 FUNCTIONALS = ["muller", "tows_pastor"]
-# (U, nelec) whose Töws–Pastor reference is a local minimum: see docs/lattices.md.
-LOCAL_MINIMA = {(4, 102), (4, 302), (8, 50)}
 
 
 def ring(U, nelec):
@@ -42,15 +40,12 @@ def test_the_ring(row):
     assert muller.mu == pytest.approx(row["muller_mu"], abs=1e-6)
 
     calc = solve(mf, functional="tows-pastor")
-    if (row["U"], row["nelec"]) in LOCAL_MINIMA:
-        # A representable γ with a lower energy, by the formula as it is written.
-        gamma = calc.make_rdm1() / 2
-        assert abs(np.linalg.eigvalsh(gamma) - 0.5).max() < 0.5 + 1e-12
-        assert gamma.trace() == pytest.approx(row["nelec"] / 2, abs=1e-10)
-        assert plain_energy(gamma, mf.get_hcore(), row["U"]) == pytest.approx(calc.e_tot, abs=1e-8)
-        assert calc.e_tot / 202 < row["tows_pastor"] - 1e-4
-    else:
-        assert calc.e_tot / 202 == pytest.approx(row["tows_pastor"], abs=1e-6)
+    assert calc.e_tot / 202 == pytest.approx(row["tows_pastor"], abs=1e-6)
+    # γ is representable, and has that energy by the formula as it is written.
+    gamma = calc.make_rdm1() / 2
+    assert abs(np.linalg.eigvalsh(gamma) - 0.5).max() < 0.5 + 1e-12
+    assert gamma.trace() == pytest.approx(row["nelec"] / 2, abs=1e-10)
+    assert plain_energy(gamma, mf.get_hcore(), row["U"]) == pytest.approx(calc.e_tot, abs=1e-8)
 
 
 @pytest.mark.parametrize("row", LATTICES["thermodynamic_limit"], ids=lambda r: f"{r['U']}-{r['n']}")
