@@ -188,7 +188,8 @@ class Problem:
     ``on_shells`` is the energy of the ``shells``. ``scale`` is a typical difference of
     orbital energies. A step in γ below ``resolution`` is the last of its round.
     Slow work within a step tells ``pulse`` how it is getting on. ``reserve`` raises
-    if a search on whole matrices would not fit into memory.
+    if a search on whole matrices would not fit into memory. Without ``check_saddles``,
+    a run stays at the nearest stationary point unless the user asks for more searches.
     """
 
     evaluate: Objective
@@ -197,6 +198,7 @@ class Problem:
     scale: float
     resolution: float = 1e-7
     convex: bool = False
+    check_saddles: bool = True
     model: Callable[[Evaluation], Objective] | None = None
     shells: Shells | None = None
     on_shells: Objective | None = None

@@ -138,6 +138,8 @@ class Power(BuiltIn):
 
     def _problem(self, hamiltonian: Hamiltonian, reference: Reference) -> Problem:
         problem = super()._problem(hamiltonian, reference)
+        # Hartree–Fock is asked for to get the mean field's own state, stable or not.
+        problem = replace(problem, check_saddles=self.alpha < 1)
         if hamiltonian.onsite is not None:  # the energy is as cheap as its model
             return problem
         size = hamiltonian.hcore.size

@@ -70,6 +70,12 @@ class Listener:
             self._save(outcome)
         self._call(self._options.step_callback, step)
 
+    def search(self, number: int, energy: float, outcome: Outcome | None) -> None:
+        """A search has ended. ``outcome`` is that of the run, if this search was the last."""
+        self._progress.search(number, energy)
+        if outcome is not None:
+            self._save(outcome)
+
     def other_step(self, step: Cycle, outcome: Outcome) -> None:
         """A step whose γ is not one to keep."""
         self._progress.step("  inner step", step)

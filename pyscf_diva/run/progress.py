@@ -29,6 +29,9 @@ class Progress:
             *(label, cycle.cycle, cycle.e_tot, cycle.delta_e, cycle.delta_dm, cycle.gap),
         )
 
+    def search(self, number: int, energy: float) -> None:
+        self._log.info("search %d ended at E= %.15g", number, energy)
+
     def pulse(self, news: str) -> None:
         if time.monotonic() - self._spoke > _SILENT_SECONDS:
             self._spoke = time.monotonic()

@@ -33,7 +33,8 @@ def log_result(results: Results, options: Options, log: logger.Logger) -> None:
     elif above and isinstance(results._functional, BuiltIn):
         log.warn(
             "The result lies %.3g above the mean field, so it is not the lowest state. %s"
-            'To go on from the mean field, use kernel(mf.make_rdm1()) and init_potential="direct".',
+            "Raise searches, or go on from the mean field: use kernel(mf.make_rdm1()) and "
+            'init_potential="direct".',
             results.e_corr,
             "" if results._onsite is None else "By default equivalent sites stay equivalent. ",
         )

@@ -57,5 +57,14 @@ class Outcome:
 Report = Callable[[Cycle, Outcome], None]
 
 
+@dataclass(frozen=True)
+class Reports:
+    """Who hears of a cycle, of a free step, and of a step whose γ is not one to keep."""
+
+    cycle: Report
+    free_step: Report
+    other_step: Report
+
+
 def silent(cycle: Cycle, outcome: Outcome) -> None:
     """The report that tells nobody."""

@@ -34,9 +34,11 @@ class Returning(diva.Functional):
 
 @pytest.mark.parametrize("row", MOLECULES["power"], ids=lambda row: f"{row['name']}-{row['alpha']}")
 def test_power_references(row):
-    calc = solve(rhf(row["atom"], row["basis"]), functional=diva.Power(row["alpha"]))
-    assert calc.e_tot == pytest.approx(row["e_tot"], abs=1e-7)
-    assert calc.jk_builds <= 16
+    mf, functional = rhf(row["atom"], row["basis"]), diva.Power(row["alpha"])
+    calc, single = solve(mf, functional=functional), solve(mf, functional=functional, searches=1)
+    assert [calc.e_tot, single.e_tot] == pytest.approx([row["e_tot"]] * 2, abs=1e-7)
+    assert single.jk_builds <= 16
+    assert calc.jk_builds <= single.jk_builds + 12
     assert calc.e_lower_bound is None
 
 

@@ -35,7 +35,7 @@ def plain(value):
     ("make", "options"),
     [
         (lambda: molecule(WATER).RHF(), {}),
-        (lambda: molecule(WATER).RKS(), {"functional": diva.Power(0.6)}),
+        (lambda: molecule(WATER).RKS(), {"functional": diva.Power(0.6), "searches": 1}),
         (lambda: molecule(WATER, spin=2).UHF(), {"algorithm": "multi"}),
         (lambda: hubbard(diva.lattice.chain(8), 4, 6), {}),
         (lambda: hubbard(diva.lattice.chain(6, True), 4, 6), {"functional": "tp"}),

@@ -27,7 +27,7 @@ from pyscf_diva.records import Cycle, StopReason
 from pyscf_diva.solvers.matrix import diva
 from pyscf_diva.solvers.matrix.fixed_sites import carried_to, updated_potential
 from pyscf_diva.solvers.matrix.stationarity import certified_gap
-from pyscf_diva.solvers.outcome import Outcome, Report, Settings
+from pyscf_diva.solvers.outcome import Outcome, Reports, Settings
 from pyscf_diva.solvers.pks import Ensemble, Inversion
 
 # A site this close to empty or full has a potential that is as good as infinite. The
@@ -39,15 +39,6 @@ _CONTRACTION = 0.5
 _FREE_GAIN = 0.01
 # The least number of steps that a minimisation within a cycle may take.
 _INNER_STEPS = 200
-
-
-@dataclass(frozen=True)
-class Reports:
-    """Who hears of a cycle, of a free step, and of a step whose γ is not one to keep."""
-
-    cycle: Report
-    free_step: Report
-    other_step: Report
 
 
 def _ground_state(problem: Problem, potential: Array) -> Ensemble:
@@ -114,11 +105,11 @@ class _Loop:
         so_far = Outcome(outcome.point, outcome.gap, history=self._state.history)
         self._reports.free_step(step, so_far)
 
-    def _from_free_steps(self) -> _Found:
-        """A cycle whose potential comes from steps with a free diagonal."""
+    def _from_free_steps(self, last: bool) -> _Found:
+        """A cycle whose potential comes from steps with a free diagonal, to the end if ``last``."""
         problem, state = self._problem, self._state
         settings, target = self._inner if state.history else self._settings, _FREE_GAIN * state.gap
-        last = not state.history or target < settings.conv_tol_gap
+        last = last or not state.history or target < settings.conv_tol_gap
         if not last:
             settings = replace(settings, conv_tol=np.inf, conv_tol_dm=np.inf, conv_tol_gap=target)
         free = diva.minimise(problem, state.point, settings, self._report_free_step)
@@ -161,8 +152,11 @@ class _Loop:
             helped = self._is_lower(found) and found.gap < _CONTRACTION * state.gap
             potential = updated_potential(problem, found.point, pks) if helped else None
             self._record(found)
+        stalled = False
         while not state.finished:
-            self._record(self._from_free_steps())
+            before = state.gap
+            self._record(self._from_free_steps(last=stalled))
+            stalled = state.gap > _CONTRACTION * before
         return state
 
 

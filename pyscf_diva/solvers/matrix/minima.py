@@ -1,0 +1,172 @@
+"""The search over the minima of an energy that is not convex.
+
+The first search is the user's algorithm. Each later one starts from a nudge of the best γ
+so far, and the nudges grow while they gain nothing. Where one gets below that γ, the user's
+algorithm takes over, and its cycles join the history. No state is reported as converged
+before the last search has ended.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from pyscf_diva.density import Density
+from pyscf_diva.objective import Evaluation, Problem
+from pyscf_diva.records import Cycle
+from pyscf_diva.solvers.matrix import nudge
+from pyscf_diva.solvers.matrix.uniform import is_symmetric
+from pyscf_diva.solvers.outcome import Outcome, Reports, Settings
+
+Descent = Callable[[Problem, Evaluation, Reports], Outcome]
+SearchReport = Callable[[int, float, Outcome | None], None]
+# Where the first γ is from: the user, a converged SCF of a molecule or a model, or any other SCF.
+Origin = Literal["given", "molecule", "model", "unconverged"]
+
+# The first two nudges test for a saddle. The others, in turn, hop to another minimum.
+_TESTS, _HOPS = (nudge.GENTLE, 0.1), (0.3, 0.5)
+# Up to this many orbitals a search takes a fraction of a second.
+_SMALL = 32
+# By default a run ends after so many searches in a row without a gain: if small, and if not.
+# A model's SCF has many solutions, and one that did not converge may have stopped anywhere.
+_PATIENCE: dict[Origin, tuple[int, int]] = {
+    "given": (2, 1),
+    "molecule": (2, 1),
+    "model": (3, 1),
+    "unconverged": (10, 3),
+}
+# A default run that still gains after so many searches is not converged.
+_MOST_SEARCHES = 100
+
+
+def _is_small(problem: Problem) -> bool:
+    return problem.hcore.shape[-1] <= _SMALL
+
+
+@dataclass(frozen=True)
+class Plan:
+    """``searches`` is the user's number, or None for as many as it takes.
+
+    ``checked`` holds the ascending minima of an earlier run, if this one restarts from its end.
+    """
+
+    searches: int | None
+    origin: Origin
+    checked: tuple[float, ...] = ()
+
+    def is_single(self, problem: Problem) -> bool:
+        """Whether it is clear from the start that there is one search."""
+        if problem.convex or self.searches is not None:
+            return problem.convex or self.searches == 1
+        symmetric = problem.shells is not None and self.origin != "given"
+        return not problem.check_saddles or (symmetric and not _is_small(problem))
+
+    def is_known(self, problem: Problem, settings: Settings, energy: float) -> bool:
+        """Whether the earlier run has already checked the minimum of this energy."""
+        if self.searches is not None or len(self.checked) < 2:
+            return False
+        return not nudge.is_lower(problem, settings, *sorted([energy, self.checked[0]]))
+
+    def is_met(self, problem: Problem, count: int, failures: int) -> bool:
+        if self.searches is not None:
+            return count >= self.searches
+        small, large = _PATIENCE[self.origin]
+        return failures >= (small if _is_small(problem) else large)
+
+
+class _Searches:
+    """The state of the run: the best outcome, the cycles that led to it, and each search's end."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, descend: Descent, reports: Reports
+    ) -> None:
+        self._problem, self._settings = problem, settings
+        self._descend, self._reports = descend, reports
+        self._history: list[Cycle] = []
+        self._tried_core = False
+        self.minima: list[float] = []
+        self.failures = 0
+
+    def _unfinished(self, outcome: Outcome) -> Outcome:
+        minima, history = [*self.minima, outcome.point.energy], list(self._history)
+        return replace(outcome, stop_reason="interrupted", history=history, minima=minima)
+
+    def _cycle(self, cycle: Cycle, outcome: Outcome) -> None:
+        self._history.append(replace(cycle, cycle=len(self._history) + 1))
+        self._reports.cycle(self._history[-1], self._unfinished(outcome))
+
+    def _free_step(self, step: Cycle, outcome: Outcome) -> None:
+        self._reports.free_step(step, self._unfinished(outcome))
+
+    def descend(self, problem: Problem, start: Evaluation) -> None:
+        """The user's algorithm, whose end is the new best."""
+        reports = Reports(self._cycle, self._free_step, self._reports.other_step)
+        self.best, self.failures = self._descend(problem, start, reports), 0
+        self.minima.append(self.best.point.energy)
+
+    def _next_start(self) -> tuple[Density, float]:
+        """The γ to nudge, and how hard. The first hop is to the state without interaction."""
+        problem, density = self._problem, self.best.point.density
+        if self.failures < len(_TESTS):
+            return density, _TESTS[self.failures]
+        if self._tried_core:
+            return density, _HOPS[len(self.minima) % len(_HOPS)]
+        self._tried_core = True
+        levels, orbitals = np.linalg.eigh(problem.hcore)
+        return Density.filled(orbitals, levels, problem.nelec), nudge.GENTLE
+
+    def search_again(self) -> None:
+        problem, known = replace(self._problem, shells=None), self.best.point
+        centre, strength = self._next_start()
+        start = nudge.nudged(centre, problem.nelec, len(self.minima), strength)
+        found = nudge.search(problem, start, known, self._settings, self._reports.other_step)
+        if nudge.is_lower(problem, self._settings, found.point.energy, known.energy):
+            self.descend(problem, found.point)
+        else:
+            self.failures += 1
+            self.minima.append(max(found.point.energy, known.energy))
+
+    def outcome(self) -> Outcome:
+        return replace(self.best, history=self._history, minima=self.minima)
+
+
+def _needs_no_check(problem: Problem, settings: Settings, best: Outcome) -> bool:
+    """Whether the run has hit a limit that the user chose, or has converged on equivalent sites."""
+    if best.stop_reason != "converged":
+        return best.stop_reason == "max_cycle" or settings.trial == "ray"
+    return problem.shells is not None and is_symmetric(problem.shells, best.point.density)
+
+
+def minimise(
+    problem: Problem,
+    start: Evaluation,
+    settings: Settings,
+    plan: Plan,
+    descend: Descent,
+    reports: Reports,
+    ended: SearchReport,
+) -> Outcome:
+    """``ended`` hears of each of several searches, and with the last one of the outcome."""
+    if plan.is_single(problem):
+        return descend(problem, start, reports)
+    if plan.searches is not None:
+        problem.reserve()
+    run = _Searches(problem, settings, descend, reports)
+    run.descend(problem, start)
+    if plan.is_known(problem, settings, energy := run.minima[0]):
+        run.minima += [max(energy, other) for other in plan.checked[1:]]
+        ended(1, energy, run.outcome())
+        return run.outcome()
+    while not plan.is_met(problem, len(run.minima), run.failures):
+        if plan.searches is None and _needs_no_check(problem, settings, run.best):
+            break
+        if plan.searches is None and len(run.minima) >= _MOST_SEARCHES and not run.failures:
+            run.best.stop_reason = "max_cycle"
+            break
+        ended(len(run.minima), run.minima[-1], None)
+        run.search_again()
+    ended(len(run.minima), run.minima[-1], run.outcome())
+    return run.outcome()

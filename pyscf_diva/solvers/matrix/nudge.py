@@ -1,0 +1,83 @@
+"""One search from near a stationary point: it comes back to a minimum, and leaves a saddle.
+
+A nudge mixes a share of a uniform filling into γ = sin²X, and adds seeded noise to X. Unlike a
+rotation of the orbitals, that also splits degenerate occupations. Nothing here knows of other
+searches.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyscf_diva.density import (
+    Array,
+    Density,
+    angles_of,
+    compose,
+    distance,
+    restore_trace,
+    transpose,
+)
+from pyscf_diva.objective import Evaluation, Problem
+from pyscf_diva.solvers.matrix import diva
+from pyscf_diva.solvers.matrix.angles import fold
+from pyscf_diva.solvers.outcome import Outcome, Report, Settings, silent
+
+# The noise on each element of X, and the uniform share, of a nudge that stays near its point.
+GENTLE = 0.02
+# With more orbitals than this the noise shrinks, so that each orbital moves no further in all.
+_FEW_ORBITALS = 20
+# The nudge moves γ by about its noise along every direction, and along an unstable one that
+# can only grow. A search that has come back within this share of it has met none.
+_RETURNED = 0.01
+# A search has found a higher minimum if its gap is below this share of its height above the
+# known one, and below the second number in units of the energy scale.
+_STUCK, _ROUGH = 0.05, 1e-2
+# A small max_cycle must not end a search before it has decided.
+_LEAST_STEPS = 200
+# A lower energy counts from this gain on, relative to the energy scale.
+_GAIN = 2e-8
+
+
+def is_lower(problem: Problem, settings: Settings, energy: float, than: float) -> bool:
+    """Whether the difference is more than two ends of the same minimum would show."""
+    noise = 1e-13 * abs(than)
+    return energy < than - max(_GAIN * problem.scale, 2 * settings.conv_tol, noise)
+
+
+def _noise_level(strength: float, size: int) -> float:
+    return strength * min(1.0, (_FEW_ORBITALS / size) ** 0.5)
+
+
+def nudged(density: Density, nelec: Array, seed: int, strength: float) -> Density:
+    """A γ with no symmetry. A ``strength`` near 1 forgets the given one."""
+    eta = density.occupations
+    angles = angles_of(eta + strength * (eta.mean(axis=-1, keepdims=True) - eta))
+    noise = np.random.default_rng(seed).normal(size=density.orbitals.shape)
+    noise = _noise_level(strength, eta.shape[-1]) * (noise + transpose(noise)) / np.sqrt(2)
+    angles, orbitals = np.linalg.eigh(compose(density.orbitals, angles) + noise)
+    return Density(orbitals, restore_trace(fold(angles), nelec))
+
+
+def search(
+    problem: Problem,
+    start: Density,
+    known: Evaluation,
+    settings: Settings,
+    report: Report = silent,
+) -> Outcome:
+    """Run DIVA from ``start`` until it is clear whether it gets below ``known``."""
+    near = _RETURNED * _noise_level(GENTLE, start.angles.shape[-1]) * start.weight
+
+    def decided(state: Outcome) -> bool:
+        point, height = state.point, state.point.energy - known.energy
+        lower = is_lower(problem, settings, point.energy, known.energy)
+        stuck_above = state.gap < min(_STUCK * height, _ROUGH * problem.scale)
+        return lower or stuck_above or distance(point.density, known.density) < near
+
+    steps = max(settings.max_cycle, _LEAST_STEPS)
+    settings = replace(settings, trial="model", multi=False, max_cycle=steps)
+    first = problem.evaluate(start, known.multipliers and known.multipliers.widened())
+    return diva.minimise(problem, first, settings, report, enough=decided)
