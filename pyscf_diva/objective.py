@@ -121,6 +121,12 @@ class Kinks:
         return (slopes > 0) & (slopes < 1)
 
     @property
+    def near(self) -> NDArray[np.bool_]:
+        """Which c_i lie in the rounded part or within half its width of it."""
+        multipliers = self.multipliers
+        return abs(multipliers.values + self.excess / multipliers.width - 0.5) < 1
+
+    @property
     def smoothing(self) -> float:
         """The rounded energy less the true one."""
         rounded = self.multipliers.respond(self.excess)[1]

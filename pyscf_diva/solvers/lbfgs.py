@@ -16,6 +16,9 @@ from pyscf_diva.density import Array
 from pyscf_diva.objective import Evaluation, Problem
 
 _MEMORY = 10
+# An energy that is not convex has directions that the preconditioner misjudges by far, as at
+# a large U. A longer memory learns them, and is cheap up to this many variables.
+_LONG_MEMORY, _FEW_VARIABLES = 40, 5000
 _TRIES = 12
 # No angle moves further than this in one step: sin² is far from quadratic beyond.
 _MAX_ANGLE = 0.4
@@ -119,7 +122,8 @@ def minimise(
     ``visit`` maps any position back to the surface, and evaluates it there.
     """
     current, tangent = start, _Tangent(start, precondition)
-    memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    long = not problem.convex and start.position.size <= _FEW_VARIABLES
+    memory: deque[tuple[Array, Array, float]] = deque(maxlen=_LONG_MEMORY if long else _MEMORY)
     target = None
     for _ in range(max_steps):
         direction = _direction(tangent, memory)

@@ -160,7 +160,7 @@ class Search:
                 penalties.append(Penalty(spin, derivatives, self._sites.width[spin]))
         kinks = point.kinks
         if kinks and kinks.derivatives:
-            near = kinks.rounded & kinks.derivatives.coefficients.any(axis=1)
+            near = kinks.near & kinks.derivatives.coefficients.any(axis=1)
             if near.any():
                 derivatives = SiteDerivatives(
                     kinks.derivatives.amplitudes[near] @ frame.rotation[0],

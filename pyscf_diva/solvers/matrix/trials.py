@@ -14,10 +14,15 @@ from pyscf_diva.solvers.matrix.uniform import ShellSearch, is_symmetric, keeps_s
 _MODEL_REDUCTION = 0.04
 _MODEL_STEPS = 12
 _MODEL_ROUNDS = 3
+# A run that is not convex and takes more cycles is in a flat valley, as where a far atom can
+# turn. Only a well solved model shows the way along it.
+_VALLEY_CYCLES, _VALLEY_REDUCTION, _VALLEY_STEPS = 12, 1e-3, 60
 # Without a model a cycle is one longer round. It restarts L-BFGS, which costs.
 _TRUE_REDUCTION = 0.01
 _TRUE_STEPS = 40
 _TRUE_ROUNDS = 20
+# At first, sites keep arriving at their kinks, and the preconditioner soon goes stale.
+_EARLY_CYCLES, _EARLY_STEPS = 4, 15
 # At fixed sites the multipliers need rounds of their own.
 _SITE_ROUNDS = 3
 
@@ -39,6 +44,7 @@ class _Minimum:
     def __init__(self, problem: Problem, start: Evaluation, sites: Array | None) -> None:
         self._problem, self._sites = problem, sites
         self._search = Search(problem, start, sites)
+        self._cycles = 0
 
     def _evaluate(self, point: Evaluation) -> Evaluation:
         """The true energy, at exactly the site occupations that were asked for."""
@@ -54,9 +60,13 @@ class Model(_Minimum):
     def propose(self, current: Evaluation) -> Evaluation:
         assert self._problem.model is not None
         model = self._problem.model(current)
+        self._cycles += 1
+        effort = _MODEL_REDUCTION, _MODEL_STEPS
+        if self._cycles > _VALLEY_CYCLES and not self._problem.convex:
+            effort = _VALLEY_REDUCTION, _VALLEY_STEPS
         for _ in range(1 if self._sites is None else _SITE_ROUNDS):
             for _ in range(_MODEL_ROUNDS):
-                point, done = self._search.round(model, _MODEL_REDUCTION, _MODEL_STEPS)
+                point, done = self._search.round(model, *effort)
                 if done:
                     break
         return self._evaluate(point)
@@ -66,9 +76,11 @@ class TrueEnergy(_Minimum):
     """Rounds of L-BFGS on the energy itself: on lattices, and where there is no model."""
 
     def propose(self, current: Evaluation) -> Evaluation:
+        self._cycles += 1
+        steps = _EARLY_STEPS if current.kinks and self._cycles <= _EARLY_CYCLES else _TRUE_STEPS
         # With multipliers in play, a round may end higher than it began.
         for _ in range(_TRUE_ROUNDS):
-            point, _ = self._search.round(self._problem.evaluate, _TRUE_REDUCTION, _TRUE_STEPS)
+            point, _ = self._search.round(self._problem.evaluate, _TRUE_REDUCTION, steps)
             if self._sites is not None:
                 point = self._evaluate(point)
             lower = point.energy <= current.energy + 1e-13 * (
@@ -76,6 +88,7 @@ class TrueEnergy(_Minimum):
             )
             if lower or (point.kinks is None and self._sites is None):
                 break
+            steps = _TRUE_STEPS
         return point
 
 
