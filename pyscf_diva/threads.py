@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 
 from pyscf import lib
@@ -14,8 +14,6 @@ from threadpoolctl import ThreadpoolController
 _SMALL = 400
 
 _lock = threading.Lock()
-_limit = ExitStack()
-_users = 0
 
 
 @cache
@@ -23,21 +21,29 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _rivals() -> ThreadpoolController:
+    """An OpenBLAS on OpenMP is none: it shares PySCF's threads, and its limit is PySCF's too."""
+    paths = [
+        pool["filepath"]
+        for pool in _controller().select(user_api="blas").info()
+        if (pool["internal_api"], pool.get("threading_layer")) != ("openblas", "openmp")
+    ]
+    return _controller().select(filepath=paths)
+
+
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
-    """The limit is global, so it lasts from the first user to the last, in any thread."""
-    global _users
-    with _lock:
-        if _users == 0:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _users += 1
-    try:
+    """Only the thread that has set a limit can lift it. So one user at a time holds it, and
+    those who come meanwhile, in any thread, leave it alone.
+    """
+    if not _lock.acquire(blocking=False):
         yield
+        return
+    try:
+        with _rivals().limit(limits=1):
+            yield
     finally:
-        with _lock:
-            _users -= 1
-            if _users == 0:
-                _limit.close()
+        _lock.release()
 
 
 def single_openmp_thread() -> AbstractContextManager[object]:
