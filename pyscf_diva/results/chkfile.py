@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
-import tempfile
+import warnings
 import zlib
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import h5py
@@ -18,6 +18,7 @@ from pyscf_diva.functionals import Functional, Power, TowsPastor
 from pyscf_diva.hamiltonian import read
 from pyscf_diva.hamiltonian.mean_field import MeanField, fingerprint, real_symmetric
 from pyscf_diva.records import Cycle
+from pyscf_diva.results import storage
 from pyscf_diva.results.results import Results
 from pyscf_diva.solvers.pks import Ensemble, Inversion
 
@@ -58,40 +59,33 @@ def _encode(results: Results, system: list[float]) -> dict[str, Any]:
 
 
 class Writer:
-    """Replaces the file in one step, so that a reader or a crash never meets half of it."""
+    """Saves the results of one run. A write that fails gives a warning, and the run goes on."""
 
     def __init__(self, path: str | os.PathLike[str], system: list[float], mol: Any) -> None:
         self._path, self._system, self._mol = os.path.realpath(path), system, mol
-        cure = "Set chkfile to another path, or to None."
-        if not os.access(os.path.dirname(self._path), os.W_OK):
-            raise OSError(f"The folder of the chkfile {path} is missing or read-only. {cure}")
-        try:
-            if self._has_content():
-                h5py.File(self._path, "r").close()
-        except OSError as error:
-            raise OSError(f"The chkfile {path} is damaged, or no HDF5 file. {cure}") from error
+        self._failing = False
+        storage.refuse_unusable(self._path)
 
-    def _has_content(self) -> bool:
-        path = self._path
-        return os.path.exists(path) and (os.path.getsize(path) > 0 or not os.path.isfile(path))
+    def _store(self, data: dict[str, Any], file: h5py.File) -> None:
+        if _KEY in file:
+            del file[_KEY]
+        if "scf" not in file and self._mol.natm:
+            file.pop("mol", None)
+            file["mol"] = self._mol.dumps()
+        file.create_group(_KEY).update(data)
 
     def write(self, results: Results) -> None:
-        folder, name = os.path.split(self._path)
-        with tempfile.TemporaryDirectory(prefix=f".{name}.", dir=folder) as scratch:
-            draft = os.path.join(scratch, name)
-            existing = self._has_content()
-            if existing:
-                shutil.copy(self._path, draft)
-            with h5py.File(draft, "r+" if existing else "w") as file:
-                if _KEY in file:
-                    del file[_KEY]
-                if "scf" not in file and self._mol.natm:
-                    file.pop("mol", None)
-                    file["mol"] = self._mol.dumps()
-                file.create_group(_KEY).update(_encode(results, self._system))
-            if os.path.exists(self._path):
-                shutil.copymode(self._path, draft)
-            os.replace(draft, self._path)
+        try:
+            storage.update(self._path, partial(self._store, _encode(results, self._system)))
+            self._failing = False
+        except OSError as error:
+            if not self._failing:
+                warnings.warn(
+                    f"The chkfile {self._path} could not be written, and keeps its earlier "
+                    f"content: {error}. The run goes on, and tries again at its next step.",
+                    stacklevel=2,
+                )
+            self._failing = True
 
 
 def _read(path: str) -> dict[str, Any]:
@@ -102,6 +96,7 @@ def _read(path: str) -> dict[str, Any]:
         data = lib.chkfile.load(path, _KEY)
         version = int(data.pop("format_version")) if data is not None else None
     except (OSError, KeyError, RuntimeError, TypeError, ValueError, AttributeError) as error:
+        storage.refuse_unreachable(path, error)
         raise ValueError(damaged) from error
     if version is None:
         raise ValueError(f'{path} holds no "diva" results. Run DIVA with this chkfile first.')
