@@ -73,9 +73,12 @@ def test_its_pickled_functional(stored):
     assert solve(rhf(), functional=stored["power"]).e_tot == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize(("name", "sites", "nelec"), [("lattice", 6, 6), ("open_lattice", 5, 3)])
+@pytest.mark.parametrize(
+    ("name", "sites", "nelec"), [("lattice", 6, 6), ("open_lattice", 5, 3), ("fresh_lattice", 6, 6)]
+)
 def test_its_pickled_lattices(stored, name, sites, nelec):
     fresh = diva.lattice.hubbard(diva.lattice.chain(sites), 4.0, nelec).set(verbose=0)
+    assert stored[name].U == 4
     assert solve(stored[name]).e_tot == pytest.approx(solve(fresh).e_tot, abs=1e-8)
 
 

@@ -52,6 +52,18 @@ def square(nx: int, ny: int, periodic: bool = False, t: float = 1) -> Array:
     return np.kron(along_x, np.eye(ny)) + np.kron(np.eye(nx), along_y)
 
 
+def _checked_repulsion(U: Any, sites: int) -> Array:
+    repulsion = np.asarray(U)
+    if repulsion.shape not in ((), (sites,)):
+        raise ValueError(
+            f"U has the shape {repulsion.shape}. Give one number, or one for each of the "
+            f"{sites} sites."
+        )
+    if repulsion.dtype.kind not in "iuf" or not np.isfinite(repulsion).all():
+        raise ValueError("U must be real and finite, and hold no NaN.")
+    return np.broadcast_to(repulsion, sites).astype(float)
+
+
 class _TolerantDIIS(scf.diis.CDIIS):
     """Skips a singular extrapolation, which a symmetric lattice readily produces."""
 
@@ -69,6 +81,29 @@ class _Hubbard:
     mol: Any
     _hopping: Array
     _repulsion: Array
+    # Whether U was given as one number for each site.
+    _by_site = False
+
+    @property
+    def U(self) -> float | Array:
+        """The on-site repulsion: one number, or one for each site. Setting it clears the SCF."""
+        uniform = not self._by_site and np.ptp(self._repulsion) == 0
+        return float(self._repulsion[0]) if uniform else self._repulsion
+
+    @U.setter
+    def U(self, value: Any) -> None:
+        if vars(self).get("_eri") is not None:
+            raise ValueError("U has no effect beside a custom _eri. Set model._eri = None first.")
+        self._repulsion = _checked_repulsion(value, len(self._hopping))
+        self._by_site = np.ndim(value) == 1
+        vars(self).update(mo_coeff=None, mo_occ=None, mo_energy=None, e_tot=0, converged=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """PySCF pickles the empty tables of a molecule without atoms, but not their shapes."""
+        scf.hf.SCF.__setstate__(self, state)
+        mol = self.mol
+        mol._atm = mol._atm.reshape(-1, gto.ATM_SLOTS)
+        mol._bas = mol._bas.reshape(-1, gto.BAS_SLOTS)
 
     def get_hcore(self, mol: Any = None) -> Array:
         return self._hopping.copy()
@@ -137,19 +172,13 @@ def hubbard(h: Any, U: Any, nelec: int | tuple[int, int]) -> MeanField:
     if np.ndim(h) != 2:
         raise ValueError(f"h must be a square matrix, but has the shape {np.shape(h)}.")
     _refuse_if_too_large(len(h), _SCF_MATRICES)
-    hopping, repulsion = real_symmetric(h, "h"), np.asarray(U)
+    hopping = real_symmetric(h, "h")
     sites = len(hopping)
-    if repulsion.shape not in ((), (sites,)):
-        raise ValueError(
-            f"U has the shape {repulsion.shape}. Give one number, or one for each of the "
-            f"{sites} sites."
-        )
-    if repulsion.dtype.kind not in "iuf" or not np.isfinite(repulsion).all():
-        raise ValueError("U must be real and finite, and hold no NaN.")
     up, down = _spin_counts(nelec, sites)
     mol = gto.M(verbose=0)
     mol.verbose = gto.Mole.verbose
     mol.nelectron, mol.spin, mol.nao, mol.incore_anyway = up + down, up - down, sites, True
     mf = (HubbardRHF if up == down and np.ndim(nelec) == 0 else HubbardUHF)(mol)
-    mf._hopping, mf._repulsion = hopping, np.broadcast_to(repulsion, sites).astype(float)
+    mf._hopping = hopping
+    mf.U = U
     return mf

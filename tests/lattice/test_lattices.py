@@ -300,3 +300,29 @@ def test_what_cannot_fit_is_refused_with_its_size():
     ring = diva.DIVA(hubbard(chain(302, True), 4, 302)).run(max_memory=50)
     with pytest.raises(MemoryError, match="302 sites needs about 66 MB"):
         ring.at_occupations(np.resize([0.9, 1.1], 302))
+
+
+@pytest.mark.parametrize("nelec", [4, 3])
+def test_a_model_that_has_not_run_pickles(nelec):
+    mf = hubbard(chain(4), 4, nelec)
+    model, calc = pickle.loads(pickle.dumps(mf)), pickle.loads(pickle.dumps(diva.DIVA(mf)))
+    assert [solve(model).e_tot, calc.kernel()] == pytest.approx([solve(mf).e_tot] * 2)
+
+
+@pytest.mark.parametrize("U", [8, [1.0, 2.0, 3.0, 4.0]])
+def test_u_can_be_read_and_set(U):
+    mf = hubbard(chain(4) + np.diag([0, 1, 0, 0]), 4, 4)
+    calc, fresh = solve(mf), solve(hubbard(mf.get_hcore(), U, 4))
+    assert mf.U == 4
+    mf.U = U
+    assert np.array_equal(mf.U, U)
+    assert not mf.converged
+    with pytest.raises(ValueError, match="stale"):
+        calc.analyze()
+    assert (calc.kernel(), calc.e_corr) == pytest.approx((fresh.e_tot, fresh.e_corr), abs=1e-8)
+    for bad in (np.nan, [1, 2], "4"):
+        with pytest.raises(ValueError, match=r"^U "):
+            mf.U = bad
+    assert np.array_equal(mf.U, U)
+    with pytest.raises(ValueError, match="custom _eri"):
+        mf.set(_eri=onsite_eri(1, 4), U=2)
