@@ -11,9 +11,13 @@ from pyscf.lib import logger
 from pyscf_diva import functionals
 from pyscf_diva.density import Array
 from pyscf_diva.functionals import Power
-from pyscf_diva.hamiltonian.derivatives import Derivatives, gradient_object, refuse_forces
+from pyscf_diva.hamiltonian.derivatives import Derivatives, nuclear_gradient, refuse_forces
+from pyscf_diva.hamiltonian.mean_field import is_customised
 from pyscf_diva.method import DIVA
 from pyscf_diva.results.forces import electronic_gradient
+
+# PySCF's own gradients are built from these methods. Ours take the mean field's.
+_UNUSED_HOOKS = ("get_hcore", "hcore_generator", "get_ovlp", "get_jk", "get_j", "get_k", "get_veff")
 
 
 def _refuse_unsupported(calc: DIVA) -> None:
@@ -39,14 +43,28 @@ class Gradients(rhf.GradientsBase):
     def grad_elec(self) -> Array:
         hamiltonian = self.base._hamiltonian_of_results()
         derivatives = Derivatives(hamiltonian, self.verbose, self.max_memory)
-        return electronic_gradient(self.base._finished(), hamiltonian, derivatives)
+        force = electronic_gradient(self.base._finished(), hamiltonian, derivatives)
+        envs = {"mf_grad": self, "mol": self.mol, "dm0": self.base.make_rdm1(), "de": force}
+        for atom in range(self.mol.natm):
+            force[atom] += self.extra_force(atom, envs)
+        return force
 
     def grad_nuc(self, mol: Any = None, atmlst: Any = None) -> Array:
-        return gradient_object(self.base._scf).grad_nuc(mol, atmlst)
+        force = nuclear_gradient(self.base._scf, mol)
+        return force if atmlst is None else force[list(atmlst)]
+
+    def _refuse_unused_hooks(self) -> None:
+        for name in _UNUSED_HOOKS:
+            if is_customised(self, name):
+                raise NotImplementedError(
+                    f"A custom {name} would have no effect on this gradient. Add your term "
+                    "with extra_force(atom_id, envs)."
+                )
 
     def kernel(self, atmlst: Any = None) -> Array:
         calc = self.base
         _refuse_unsupported(calc)
+        self._refuse_unused_hooks()
         if self.mol is not calc.mol:
             raise ValueError(
                 "This gradient and its calculation have different molecules. Call "
@@ -60,9 +78,8 @@ class Gradients(rhf.GradientsBase):
         self.dump_flags()
         if calc.oao_coeff is None:
             logger.warn(self, "The basis is linearly dependent: the gradient is approximate.")
+        # Never symmetrised: MM charges, or γ itself, may break the symmetry of the molecule.
         force = self.grad_elec() + self.grad_nuc()
-        if self.mol.symmetry:
-            force = self.symmetrize(force)
         self.de = force if self.atmlst is None else force[list(self.atmlst)]
         self._finalize()
         return self.de

@@ -12,11 +12,19 @@ from pyscf import lib
 from pyscf.lib import logger
 
 from pyscf_diva import functionals
-from pyscf_diva.density import Array, compose, unstack
+from pyscf_diva.density import Array, unstack
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian, read
-from pyscf_diva.hamiltonian.basis import NO_SITES, checked_orbitals
-from pyscf_diva.hamiltonian.mean_field import MeanField, detached, is_model, refuse_unsupported
+from pyscf_diva.hamiltonian.basis import NO_SITES
+from pyscf_diva.hamiltonian.mean_field import (
+    MeanField,
+    detached,
+    is_model,
+    molecule_of,
+    refuse_unsupported,
+    without_newton,
+)
+from pyscf_diva.hamiltonian.orbitals import checked_orbitals
 from pyscf_diva.records import (
     Analysis,
     Cycle,
@@ -26,6 +34,7 @@ from pyscf_diva.records import (
     StopReason,
 )
 from pyscf_diva.results import Results, analysis, chkfile
+from pyscf_diva.results.natural_orbitals import irrep_ids
 from pyscf_diva.run import driver, settings, summary, workbench
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.threads import threads_for
@@ -101,7 +110,7 @@ class DIVA(lib.StreamObject):
         self._adopt(None)
 
     def _adopt(self, results: Results | None) -> None:
-        self._results, self._mol = results, self._scf.mol
+        self._results, self._mol = results, molecule_of(self._scf)
         blank = {"converged": False, "cycles": 0, "jk_builds": 0, "history": []}
         self.__dict__.update(results.public() if results else dict.fromkeys(_RESULTS) | blank)
 
@@ -126,7 +135,7 @@ class DIVA(lib.StreamObject):
     @property
     def mol(self) -> Any:
         """The molecule of the results, and before there are any, that of the mean field."""
-        return self._mol if self._results else self._scf.mol
+        return self._mol if self._results else molecule_of(self._scf)
 
     @mol.setter
     def mol(self, mol: Any) -> None:
@@ -140,6 +149,11 @@ class DIVA(lib.StreamObject):
     @property
     def natural_occupations(self) -> Array | None:
         return self.mo_occ
+
+    @property
+    def orbsym(self) -> Any:
+        """The irrep ID of each orbital, as in PySCF. None if they have no symmetry."""
+        return None if self.mo_coeff is None else irrep_ids(self.mol, np.asarray(self.mo_coeff))
 
     @property
     def pks(self) -> PseudoKohnSham | None:
@@ -184,7 +198,7 @@ class DIVA(lib.StreamObject):
         return self
 
     def kernel(self, dm0: Any = None) -> float:
-        """Minimise the energy from ``dm0`` (AO basis), by default the mean field's.
+        """Minimise the energy from the guess ``dm0`` (AO basis), by default the mean field's.
 
         On a lattice of equivalent sites, the default is the symmetric state without interaction.
         """
@@ -193,7 +207,7 @@ class DIVA(lib.StreamObject):
         options, log = self._options(), logger.new_logger(self)
         options.warn_unused()
         self.dump_flags()
-        with threads_for(self._scf.mol.nao):
+        with threads_for(molecule_of(self._scf).nao):
             driver.run(self._hamiltonian(), options, dm0, log, self._adopt, self._reviewed)
         logger.timer(self, "DIVA", *clock)
         self._finalize()
@@ -229,11 +243,17 @@ class DIVA(lib.StreamObject):
         self._adopt(results)
         return self
 
-    def make_rdm1(self, ao_repr: bool = True) -> Array:
-        """The one-particle density matrix, in the AO basis or in that of ``mo_coeff``."""
-        self._finished()
-        orbitals, occupations = np.asarray(self.mo_coeff), np.asarray(self.mo_occ)
-        return compose(orbitals if ao_repr else np.eye(orbitals.shape[-1]), occupations)
+    def make_rdm1(self, mo_coeff: Any = None, mo_occ: Any = None, ao_repr: bool = True) -> Array:
+        """The one-particle density matrix, in the AO basis or in that of ``mo_coeff``.
+
+        A lone truth value is ``ao_repr``, as in PySCF's correlated methods.
+        """
+        if np.isscalar(mo_coeff):
+            mo_coeff, ao_repr = None, bool(mo_coeff)
+        if mo_coeff is None or mo_occ is None:
+            self._finished()
+        orbitals = self.mo_coeff if mo_coeff is None else mo_coeff
+        return analysis.make_rdm1(orbitals, self.mo_occ if mo_occ is None else mo_occ, ao_repr)
 
     def make_rdm2(self) -> Array | tuple[Array, Array, Array]:
         """dm2[p,q,r,s] = <p† r† s q> in the basis of ``mo_coeff``; (aa, ab, bb) if open."""
@@ -249,7 +269,7 @@ class DIVA(lib.StreamObject):
             raise NotImplementedError(f"{name} needs atoms, and a model has none. Use site_occ.")
         if dm is None:
             dm = self.make_rdm1()
-            checked_orbitals(self.mo_coeff, self._scf.get_ovlp())
+            checked_orbitals(self.mo_coeff, without_newton(self._scf).get_ovlp())
         kwargs.setdefault("verbose", logger.new_logger(self))
         return analysis.of_molecule(name, self.mol if mol is None else mol, dm, *args, **kwargs)
 

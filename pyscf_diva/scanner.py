@@ -10,12 +10,32 @@ from pyscf import gto, lib
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.basis import Basis
 from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
-from pyscf_diva.hamiltonian.mean_field import detached
+from pyscf_diva.hamiltonian.mean_field import detached, spin_counts
+from pyscf_diva.hamiltonian.orbitals import by_spin
 from pyscf_diva.method import DIVA
 
 
 def _layout(mol: Any) -> tuple[Any, ...]:
-    return mol.nelec, mol.ao_labels()
+    return mol.nelectron, mol.spin, mol.ao_labels()
+
+
+def _fits(orbitals: Any, occupations: Any, mf: Any) -> bool:
+    """Whether these could be of ``mf``, whose molecule may have been changed in place."""
+    counts = np.array(spin_counts(mf))
+    found = np.array([np.sum(each) for each in occupations])
+    expected = counts if len(found) == 2 else 2 * counts.mean()
+    return len(orbitals[0]) == mf.mol.nao and np.allclose(found, expected, atol=0.1)
+
+
+def _scf_guess(mf: Any) -> Array | None:
+    if mf.mo_coeff is None or mf.mo_occ is None:
+        return None
+    orbitals, occupations = zip(*by_spin(mf), strict=True)
+    if not _fits(orbitals, occupations, mf):
+        return None
+    if len(orbitals) == 1:
+        return mf.make_rdm1(orbitals[0], occupations[0])
+    return mf.make_rdm1(orbitals, occupations)
 
 
 class Scanner(lib.SinglePointScanner):
@@ -33,11 +53,12 @@ class Scanner(lib.SinglePointScanner):
         if not isinstance(mol, gto.MoleBase):
             mol = self.mol.set_geom_(mol_or_geom, inplace=False)
         similar = _layout(mol) == _layout(self.mol)
-        scf_guess = self._scf.make_rdm1() if similar and self._scf.mo_coeff is not None else None
+        scf_guess = _scf_guess(self._scf) if similar else None
         # "scaling" is defined by its start, which must be the SCF's as in a fresh run.
         last = self._lowdin_density() if similar and self.algorithm != "scaling" else None
-        self._reviewed = self._results is not None
+        self._reviewed = self._results is not None and scf_guess is not None
         self.reset(mol)
+        spin_counts(self._scf)  # refuses a count that the SCF would round, or fail on
         self._scf.kernel(dm0=scf_guess)
         basis = Basis.of(self._scf.get_ovlp(), self._scf.mo_coeff)
         if last is not None and basis.has_sites:
@@ -48,6 +69,9 @@ class Scanner(lib.SinglePointScanner):
         """The last γ in the Löwdin basis, where it is valid for any geometry."""
         if self.oao_coeff is None:
             return None
+        orbitals = self._results.density().orbitals
+        if not _fits(orbitals, np.atleast_2d(self.mo_occ), self._scf):
+            return None
         root = np.linalg.inv(self.oao_coeff)
         return root @ self.make_rdm1() @ root
 
@@ -56,7 +80,7 @@ def as_scanner(calc: DIVA) -> Any:
     """A function from a geometry to the energy, which starts from its last result."""
     if isinstance(calc, Scanner):
         return calc
-    refuse_fixed_nuclei(calc._scf.remove_soscf(), "A scanner")
+    refuse_fixed_nuclei(calc._scf, "A scanner")
     name = type(calc).__name__ + Scanner.__name_mixin__
     return lib.set_class(Scanner(calc), (Scanner, type(calc)), name)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pyscf import diva, qmmm
+from pyscf import df, diva, qmmm
 from pyscf.geomopt.geometric_solver import GeometryOptimizer, optimize
 from support import WATER, hubbard, molecule, rhf, solve
 
@@ -17,6 +17,18 @@ def with_charges(mol):
     return qmmm.mm_charge(mol.RHF(), [[2.0, 3.0, 4.0]], [0.5])
 
 
+def with_x2c_basis(mol):
+    mf = mol.RHF().x2c()
+    mf.with_x2c.basis = "6-31g"
+    return mf
+
+
+def with_factors(mol, auxbasis="def2-svp-jkfit"):
+    mf = mol.RHF().density_fit("def2-svp-jkfit")
+    mf.with_df._cderi = df.incore.cholesky_eri(mol, auxbasis=auxbasis)
+    return mf
+
+
 SYSTEMS = {
     "RHF": (in_bohr(basis="6-31g"), lambda mol: mol.RHF()),
     "RKS": (in_bohr(), lambda mol: mol.RKS().set(max_cycle=1)),
@@ -29,6 +41,11 @@ SYSTEMS = {
     "ECP": (in_bohr("Na 0 0 0; H 0 0 4", "lanl2dz", ecp={"Na": "lanl2dz"}), lambda mol: mol.RHF()),
     "charges": (in_bohr(), with_charges),
     "charges, fitted": (in_bohr(), lambda mol: with_charges(mol).density_fit()),
+    "charges, ghost": (in_bohr(BENT + "; ghost-H 1 1 1"), with_charges),
+    "charges, x2c": (in_bohr(), lambda mol: qmmm.mm_charge(mol.RHF().x2c(), [[2.0, 3, 4]], [0.5])),
+    "x2c, charges": (in_bohr(), lambda mol: with_charges(mol).x2c().density_fit()),
+    "x2c basis": (in_bohr(), with_x2c_basis),
+    "the molecule's factors": (in_bohr(), with_factors),
 }
 
 
@@ -50,6 +67,37 @@ def test_against_finite_differences(name, functional):
         for move in (1e-3 * step, -1e-3 * step)
     )
     assert np.vdot(gradient, step) == pytest.approx((up.e_tot - down.e_tot) / 2e-3, abs=1e-6)
+
+
+def test_charges_that_break_the_symmetry():
+    plain, symmetric = (
+        solve(with_charges(molecule(WATER, "sto-3g", symmetry=symmetry))).Gradients().kernel()
+        for symmetry in (False, True)
+    )
+    assert symmetric == pytest.approx(plain, abs=1e-6)
+
+
+def test_an_extra_force_is_added_and_other_hooks_are_refused():
+    gradients = solve(rhf()).Gradients()
+    expected = gradients.kernel() + 0.1 * rhf().mol.atom_coords()
+    gradients.extra_force = lambda atom, envs: 0.1 * envs["mol"].atom_coord(atom)
+    assert gradients.as_scanner()(rhf().mol)[1] == pytest.approx(expected, abs=1e-6)
+    assert gradients.kernel(atmlst=[1]) == pytest.approx(expected[[1]])
+    gradients.get_hcore = lambda *args: 0
+    with pytest.raises(NotImplementedError, match="extra_force"):
+        gradients.kernel()
+
+
+@pytest.mark.parametrize("kind", ["RHF", "UHF"])
+def test_a_scanner_follows_a_molecule_that_is_changed_in_place(kind):
+    mol = molecule("H 0 0 0; H 0 0 0.8; H 0 1 1.7; H 0 1 2.5", "sto-3g")
+    scanner = solve(getattr(mol, kind)()).nuc_grad_method().as_scanner()
+    changes = [{"basis": "6-31g"}, {"charge": 2}, {"basis": "3-21g"}, {"charge": 0}]
+    for change in changes + [{"spin": 2}] * (kind == "UHF"):
+        energy, gradient = scanner(mol.build(**change))
+        fresh = solve(getattr(mol.copy(), kind)())
+        assert (energy, scanner.base.e_corr) == pytest.approx((fresh.e_tot, fresh.e_corr), abs=1e-7)
+        assert gradient == pytest.approx(fresh.Gradients().kernel(), abs=1e-5)
 
 
 def test_symmetry_a_subset_of_atoms_and_a_calculation_that_has_not_run():
@@ -124,9 +172,17 @@ def with_edited_integrals():
     return mf
 
 
+def with_edited_factors():
+    mf = molecule().RHF().density_fit().run()
+    mf.with_df._cderi *= 0.999
+    return mf
+
+
 @pytest.mark.parametrize(
     "make",
     [
+        with_edited_factors,
+        lambda: with_factors(molecule(), "cc-pv5z-jkfit"),
         with_field,
         with_own_get_jk,
         with_edited_integrals,

@@ -216,20 +216,15 @@ def test_a_lower_state_of_less_symmetry_is_announced_and_can_be_had(functional, 
     assert scaled[0] == pytest.approx(scaled[1], abs=1e-6)
 
 
-def too_full(dm):
-    orbitals = rhf().mo_coeff
-    return (orbitals * [2.5, -0.5, 0, 0]) @ orbitals.T
-
-
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda dm: dm[:3, :3], "shape"),
-        (lambda dm: np.array([dm, dm]) / 2, "shape"),
+        (lambda dm: np.array([dm, dm, dm]) / 3, "shape"),
+        (lambda dm: np.array([dm, dm]), "trace"),
         (lambda dm: dm / 2, "trace"),
         (lambda dm: dm * np.nan, "NaN"),
         (lambda dm: dm + np.eye(4, k=1), "symmetric"),
-        (too_full, r"\[0, 2\]"),
     ],
 )
 def test_a_bad_dm0_costs_no_result(spoil, message):

@@ -6,14 +6,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyscf import scf
 
-from pyscf_diva.density import Array, Density, compose, transpose
+from pyscf_diva.density import Array, Density, compose, diagonal, transpose
+from pyscf_diva.hamiltonian import guess
 from pyscf_diva.hamiltonian.mean_field import real_symmetric
+from pyscf_diva.hamiltonian.orbitals import checked_orbitals
 
 # How far a user's occupations, and their sum, may be off through rounding.
 ROUNDING = 1e-6
 # With a smaller eigenvalue of the overlap, S^(−1/2) is mostly rounding error.
 _SINGULAR = 1e-9
+# Orbitals that leave out less than this share of any AO were thinned for linear dependence.
+_DEPENDENT = 1e-3
 
 NO_SITES = (
     "the basis is linearly dependent, so it has no Löwdin orbitals to serve as sites. "
@@ -23,6 +28,20 @@ NO_SITES = (
 
 def is_identity(overlap: Array) -> bool:
     return bool(abs(overlap - np.eye(len(overlap))).max() < 1e-14)
+
+
+def _spans_the_aos(orbitals: Array, overlap: Array) -> bool:
+    """False if whole orbitals are missing, as when only the occupied ones are given."""
+    dual, norms = overlap @ orbitals, np.sqrt(overlap.diagonal())
+    return bool(
+        np.linalg.eigvalsh((overlap - dual @ dual.T) / np.outer(norms, norms))[-1] < _DEPENDENT
+    )
+
+
+def _pyscfs_cutoff() -> float:
+    """The eigenvalue of the overlap below which PySCF's SCF drops a direction."""
+    drops = getattr(scf.hf, "remove_overlap_zero_eigenvalue", False)
+    return max(scf.hf.overlap_zero_eigenvalue_threshold, _SINGULAR) if drops else _SINGULAR
 
 
 @dataclass(frozen=True)
@@ -44,12 +63,13 @@ class Basis:
         orbitals = checked_orbitals(mo_coeff, overlap)
         if is_identity(overlap):
             return cls(overlap, overlap, is_identity=True)
-        if orbitals.shape[-1] < size:
+        fewer = orbitals.shape[-1] < size
+        if fewer and _spans_the_aos(orbitals, overlap):
             values, vectors = np.linalg.eigh(orbitals.T @ overlap @ orbitals)
             coefficients = orbitals @ compose(vectors, values**-0.5)
             return cls(coefficients, overlap @ coefficients)
         values, vectors = np.linalg.eigh(overlap)
-        kept = values > _SINGULAR
+        kept = values > (_pyscfs_cutoff() if fewer else _SINGULAR)
         if kept.all():
             return cls(compose(vectors, values**-0.5), compose(vectors, values**0.5))
         values, vectors = values[kept], vectors[:, kept]
@@ -106,22 +126,14 @@ class Basis:
             )
         return Density.nearest(matrix, nelec)
 
-
-def checked_orbitals(mo_coeff: Any, overlap: Array) -> Array:
-    """One spin's orbitals, if they are real and belong to this overlap."""
-    orbitals = np.asarray(mo_coeff)
-    if np.iscomplexobj(orbitals) and orbitals.imag.any():
-        raise NotImplementedError(
-            "The mean field has complex orbitals. DIVA needs real ones: run it again "
-            "from a real guess."
-        )
-    orbitals = orbitals.real.reshape(-1, *orbitals.shape[-2:])[0]
-    fits = len(orbitals) == len(overlap)
-    identity = np.eye(orbitals.shape[-1])
-    if not (fits and abs(orbitals.T @ overlap @ orbitals - identity).max() < 1e-6):
-        raise ValueError(
-            "The mean field is stale: its orbitals are not orthonormal in the present "
-            "overlap, so the geometry or the basis has changed since it ran. "
-            "Call mf.reset(mol).run()."
-        )
-    return orbitals
+    def guessed_density(self, dm0: Any, nelec: Array, neutral: float) -> Density:
+        """The valid γ nearest to a guess in the AO basis, which is spin-summed or a pair."""
+        size = len(self.coefficients)
+        if np.shape(dm0) not in ((size, size), (2, size, size)):
+            raise ValueError(
+                f"dm0 has the shape {np.shape(dm0)}. It must have the shape {(size, size)} or "
+                f"{(2, size, size)}. For another basis, use scf.addons.project_dm_nr2nr."
+            )
+        matrix = self._sandwich(self.dual.T, real_symmetric(dm0, "dm0"))
+        guess.refuse_other_system(float(diagonal(matrix).sum()), 2 * nelec.mean(), neutral)
+        return Density.nearest(guess.nearest_matrices(matrix, nelec), nelec)

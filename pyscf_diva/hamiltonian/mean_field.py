@@ -30,6 +30,11 @@ def refuse_unsupported(mf: MeanField) -> None:
             "Solvent models are not supported: the solvent is in neither h nor J and K. "
             "Pass mf.undo_solvent() for a gas-phase calculation."
         )
+    if hasattr(type(mf), "energy_ewald"):
+        raise NotImplementedError(
+            "Periodic QM/MM is not supported: its Ewald term is in neither h nor J and K. "
+            "Use qmmm.mm_charge(mf, coords, charges) with a finite set of charges."
+        )
     if not isinstance(mf, (scf.hf.RHF, scf.uhf.UHF)):
         raise NotImplementedError(
             f"{type(mf)} is not supported: GHF, spinor and Dirac mean fields mix "
@@ -37,24 +42,54 @@ def refuse_unsupported(mf: MeanField) -> None:
         )
 
 
+def refuse_fractional(name: str, counts: Any, tolerance: float = 1e-12) -> None:
+    if not np.all(abs(counts - np.round(counts)) <= tolerance):
+        raise NotImplementedError(
+            f"{name} is {counts}, but fractional electron counts are not supported. "
+            "Give a whole number of electrons for each spin."
+        )
+
+
 def spin_counts(mf: MeanField) -> tuple[int, ...]:
     """The electrons in each channel: one number for a closed shell, else two."""
-    mol = mf.mol
+    mol = molecule_of(mf)
     is_open = isinstance(mf, (scf.uhf.UHF, scf.rohf.ROHF))
-    chosen = getattr(mf, "_nelec", None) or vars(mf).get("nelec")
-    if is_open and chosen is not None:
-        return tuple(chosen)
+    chosen = vars(mf).get("_nelec")
+    chosen = vars(mf).get("nelec") if chosen is None else chosen
+    if chosen is not None:
+        refuse_fractional("mf.nelec", chosen)
+        if is_open:
+            return tuple(round(count) for count in chosen)
+    if mol.charge % 1 and mol._nelectron is None:  # PySCF would round it
+        refuse_fractional("The count from mol.charge", mol.atom_charges().sum() - mol.charge)
+    refuse_fractional("mol.nelectron", mol.nelectron)
+    refuse_fractional("mol.spin", mol.spin)
     if mol.nelectron < 0 or (mol.nelectron - mol.spin) % 2 or (mol.spin and not is_open):
         raise ValueError(
             f"The electron count {mol.nelectron} does not fit spin = {mol.spin} in "
             f"{type(mf).__name__}. For an open shell set mol.spin, and use UHF or ROHF."
         )
-    return tuple(mol.nelec) if is_open else (mol.nelectron // 2,)
+    return tuple(map(round, mol.nelec if is_open else [mol.nelectron / 2]))
+
+
+def molecule_of(mf: MeanField) -> Any:
+    """A ``newton()`` solver may keep a smaller basis for its Hessian as its own ``mol``."""
+    return vars(mf).get("_scf", mf).mol
+
+
+def without_newton(mf: MeanField) -> MeanField:
+    """The mean field whose energy a ``newton()`` solver minimises, with the solver's results."""
+    plain = mf.remove_soscf()
+    if plain is not mf:
+        inner = mf._scf
+        if inner.mol is not mf.mol or vars(inner).get("_eri") is not None:
+            plain.mol, plain._eri, plain._opt = inner.mol, vars(inner).get("_eri"), inner._opt
+    return plain
 
 
 def detached(mf: MeanField) -> MeanField:
     """A copy that shares the large arrays, but none of the caches that PySCF fills."""
-    original = mf.remove_soscf()
+    original = without_newton(mf)
     copy = original.copy()
     for name, part in vars(original).items():  # with_df, with_x2c, grids and the like
         if isinstance(part, lib.StreamObject) and not isinstance(part, gto.MoleBase):

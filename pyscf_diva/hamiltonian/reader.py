@@ -19,7 +19,9 @@ from pyscf_diva.hamiltonian.mean_field import (
     refuse_unsupported,
     run,
     spin_counts,
+    without_newton,
 )
+from pyscf_diva.hamiltonian.orbitals import mend_orbitals
 from pyscf_diva.shells import looks_uniform
 
 
@@ -41,7 +43,9 @@ def read(mf: MeanField, max_memory: float = np.inf, mo_coeff: Any = None) -> Ham
     _refuse_large_run(hcore, onsite, len(nelec), max_memory)
     if mo_coeff is None and mf.mo_coeff is None:
         # PySCF cannot run on integer integrals, so then our copy runs in its place.
-        own = run(mf if vars(own).get("_eri") is vars(mf).get("_eri") else own)
+        own = run(mf if vars(own).get("_eri") is vars(without_newton(mf)).get("_eri") else own)
+    if mo_coeff is None:
+        mend_orbitals(own, overlap)
     basis = Basis.of(overlap, own.mo_coeff if mo_coeff is None else mo_coeff)
     integrals = integrals_of(own, onsite)
     integrals.refuse_stale()

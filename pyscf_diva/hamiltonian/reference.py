@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pyscf_diva.density import Array, Density, diagonal, unstack
+from pyscf_diva.density import Array, Density, diagonal, spin_summed, unstack
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian, is_same
 from pyscf_diva.hamiltonian.mean_field import real_symmetric
 
@@ -39,6 +40,13 @@ class Reference:
             return Density.nearest(self.matrix, nelec)
         return Density.filled(shells.orbitals, shells.energies[shells.labels], nelec)
 
+    def from_guess(self, dm0: Any) -> Density:
+        """The γ⁽⁰⁾ that a user's ``dm0`` stands for."""
+        hamiltonian = self.hamiltonian
+        nelec, mol = hamiltonian.nelec, hamiltonian.mol
+        neutral = 2 * nelec.mean() if hamiltonian.is_model else mol.atom_charges().sum()
+        return hamiltonian.basis.guessed_density(dm0, nelec, neutral)
+
     @cached_property
     def hartree_fock(self) -> tuple[float, Array]:
         """The Hartree–Fock energy and Fock matrices of the mean field's density."""
@@ -67,7 +75,10 @@ class Reference:
     def potential(self, dm0: Array | None) -> Array:
         """The paper's first potential: the diagonal of the mean field's own, at ``dm0``."""
         hamiltonian = self.hamiltonian
-        dm = self.dm if dm0 is None else real_symmetric(dm0, "dm0")
+        if dm0 is None:
+            dm = self.dm
+        else:
+            dm = spin_summed(hamiltonian.basis.density_to_ao(self.from_guess(dm0).matrix))
         potential = np.asarray(hamiltonian.mf.get_veff(hamiltonian.mol, dm))
         hamiltonian.builds += 1
         sites = diagonal(hamiltonian.basis.operator(potential))

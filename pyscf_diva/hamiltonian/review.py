@@ -7,29 +7,57 @@ from pyscf import scf
 from pyscf.lib import logger
 
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian.mean_field import MeanField, is_customised
 from pyscf_diva.hamiltonian.reference import Reference
+
+# The constants that PySCF adds to an energy, by their names in ``scf_summary``.
+_CORRECTIONS = ("dispersion", "gcp")
+
+
+def _correction(mf: MeanField) -> float | None:
+    """What ``mf.e_tot`` holds of them. None if it is not on record, as after a chkfile."""
+    wanted = (hasattr(type(mf), ask) and getattr(mf, ask)() for ask in ("do_disp", "do_gcp"))
+    if any(
+        on and term not in mf.scf_summary for on, term in zip(wanted, _CORRECTIONS, strict=True)
+    ):
+        return None
+    return float(sum(mf.scf_summary.get(term, 0.0) for term in _CORRECTIONS))
 
 
 def _check_energy(
     hamiltonian: Hamiltonian, reference: Reference, rebuilt: float, log: logger.Logger
 ) -> None:
     """A Hartree–Fock energy that differs from ours has terms that we would drop."""
-    mf = hamiltonian.mf
+    mf, correction = hamiltonian.mf, _correction(hamiltonian.mf)
     tolerance = 1e-7 * hamiltonian.scale + 1e-10 * abs(rebuilt)
-    if abs(rebuilt - mf.e_tot) < tolerance:
+    if abs(rebuilt + (correction or 0.0) - mf.e_tot) < tolerance:
         return
     hamiltonian.builds += 1
-    own = float(mf.energy_tot(reference.dm))
+    bare = mf.copy().set(scf_summary=dict.fromkeys(_CORRECTIONS, 0.0))
+    own = float(bare.energy_tot(reference.dm))
     if not abs(rebuilt - own) < tolerance:
         raise NotImplementedError(
             f"The mean field's energy is {own:.9f}, but its get_hcore, get_jk and "
             f"energy_nuc rebuild {rebuilt:.9f}. DIVA would drop the rest. Put every "
             "term into those three methods, not into get_veff or energy_tot."
         )
-    log.warn(
-        "mf.e_tot is out of date: mf has changed since it ran. DIVA uses mf as it is "
-        "now, and starts from the old orbitals."
-    )
+    if correction is not None:
+        log.warn(
+            "mf.e_tot is out of date: mf has changed since it ran. DIVA uses mf as it is "
+            "now, and starts from the old orbitals."
+        )
+
+
+def _review_kohn_sham(mf: MeanField, log: logger.Logger) -> None:
+    """Its energy cannot be rebuilt, so a term of the user's own could pass for XC."""
+    log.info("Kohn-Sham is the start only: its XC, +U and dispersion are dropped.")
+    for name in ("get_veff", "energy_elec", "energy_tot"):
+        if is_customised(mf, name):
+            log.warn(
+                "The custom mf.%s shapes the start only. A term that DIVA is to keep belongs "
+                "in get_hcore, get_jk or energy_nuc.",
+                name,
+            )
 
 
 def review(
@@ -48,13 +76,13 @@ def review(
     if getattr(mf, "irrep_nelec", None):
         log.warn("irrep_nelec shapes the start only: DIVA moves electrons between irreps.")
     if isinstance(mf, scf.hf.KohnShamDFT):
-        log.info("Kohn-Sham is the start only: its XC, +U and dispersion are dropped.")
+        _review_kohn_sham(mf, log)
         return reference.hartree_fock[0]
-    dropped = sum(mf.scf_summary.get(term, 0.0) for term in ("dispersion", "gcp"))
-    if dropped:
+    correction = _correction(mf)
+    if correction != 0:
         log.info("The mean field's dispersion correction is dropped.")
-    if trusted:
-        return float(mf.e_tot - dropped)
+    if trusted and correction is not None:
+        return float(mf.e_tot - correction)
     energy = reference.hartree_fock[0]
-    _check_energy(hamiltonian, reference, energy + dropped, log)
+    _check_energy(hamiltonian, reference, energy, log)
     return energy

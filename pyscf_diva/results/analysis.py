@@ -16,6 +16,19 @@ from pyscf_diva.records import Analysis
 from pyscf_diva.results.results import Results
 
 
+def make_rdm1(mo_coeff: Any, mo_occ: Any, ao_repr: bool) -> Array:
+    """Σ n_p |p><p|. It has a spin axis if the orbitals have one."""
+    for_each_spin = np.ndim(mo_coeff[0]) == 2
+    if for_each_spin and len(mo_coeff) == len(mo_occ) == 2:
+        return np.array([make_rdm1(*each, ao_repr) for each in zip(mo_coeff, mo_occ, strict=True)])
+    if for_each_spin or np.ndim(mo_coeff) != 2 or np.shape(mo_occ) != np.shape(mo_coeff)[1:]:
+        raise ValueError(
+            "mo_coeff does not fit mo_occ. Give one occupation for each column, and a spin "
+            "axis to both or to neither."
+        )
+    return compose(np.asarray(mo_coeff) if ao_repr else np.eye(len(mo_occ)), np.asarray(mo_occ))
+
+
 def _pair_density(first: Array, second: Array, exchange: Array | float) -> Array:
     p, q = np.indices((len(first), len(second)))
     dm2 = np.zeros((len(first), len(first), len(second), len(second)))

@@ -12,7 +12,7 @@ from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.objective import Problem, Pulse
 from pyscf_diva.records import Cycle, PseudoKohnSham, StopReason
-from pyscf_diva.results.natural_orbitals import natural_orbitals
+from pyscf_diva.results.natural_orbitals import in_phase, natural_orbitals
 from pyscf_diva.solvers.outcome import Outcome
 from pyscf_diva.solvers.pks import Ensemble, Inversion
 
@@ -63,8 +63,10 @@ class Results:
         """Whether this Hamiltonian gives ``e_tot`` back, as far as that can be told."""
         if (self._onsite is None) != (hamiltonian.onsite is None):
             return False
+        if self._onsite is not None and not np.allclose(self._onsite, np.array(hamiltonian.onsite)):
+            return False
         if type(self._functional) is Functional:  # a user's own, which we do not have
-            return self._onsite is None or np.allclose(self._onsite, np.array(hamiltonian.onsite))
+            return True
         density = self.density(hamiltonian.basis.dual.T)
         energy = (
             hamiltonian.one_body(density)[0] + self._functional._checked(density, hamiltonian)[0]
@@ -110,7 +112,7 @@ def collect(
         cycles=len(outcome.history),
         gap=outcome.gap,
         mu=float(inversion.mu[0]) if len(inversion.mu) == 1 else inversion.mu,
-        mo_coeff=unstack(basis.orbitals_to_ao(orbitals)),
+        mo_coeff=in_phase(hamiltonian.mol, unstack(basis.orbitals_to_ao(orbitals))),
         mo_occ=spin_summed(occupations),
         mo_energy=unstack(energies),
         history=list(outcome.history),

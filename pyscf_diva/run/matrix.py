@@ -38,7 +38,7 @@ class MatrixRun:
         self._problem = progress.watch(options.functional._problem(hamiltonian, reference))
         self._given, self._previous = None, previous
         if dm0 is not None:
-            self._given = hamiltonian.basis.user_density(dm0, hamiltonian.nelec, "dm0")
+            self._given = reference.from_guess(dm0)
 
     def results(self, e_reference: float, outcome: Outcome) -> Results:
         functional, algorithm = self._options.functional, self._options.algorithm

@@ -9,7 +9,7 @@ from pyscf_diva.hamiltonian.basis import is_identity
 from pyscf_diva.hamiltonian.integrals.base import Integrals
 from pyscf_diva.hamiltonian.integrals.custom import Custom, Seminumerical
 from pyscf_diva.hamiltonian.integrals.direct import Direct
-from pyscf_diva.hamiltonian.integrals.fitted import Fitted, FittedCoulomb
+from pyscf_diva.hamiltonian.integrals.fitted import Fitted, FittedCoulomb, refuse_misfit
 from pyscf_diva.hamiltonian.integrals.onsite import OnSite, onsite_from_eri, onsite_from_probe
 from pyscf_diva.hamiltonian.integrals.packing import checked_eri, refuse_asymmetric
 from pyscf_diva.hamiltonian.integrals.stored import Stored
@@ -29,10 +29,15 @@ def find_onsite(mf: MeanField, overlap: Array) -> Array | None:
     lattice = is_model(mf) and is_identity(overlap)
     if is_customised(mf, "get_jk"):
         return onsite_from_probe(mf, size) if lattice else None
+    kind = _pyscfs_kind(mf)
+    if issubclass(kind, Fitted) and mf.with_df._cderi is not None:
+        refuse_misfit(mf.with_df, size)
+        if kind is Fitted:
+            return onsite_from_probe(mf, size) if lattice else None
     if mf.mol.nbas == 0 and not own_eri:
         raise ValueError(
-            "This model has no interaction: mf._eri is None. reset(), pickle and "
-            "deepcopy erase it. Set it again, or use diva.lattice.hubbard."
+            "This model has no interaction: mf._eri is None. reset(), pickle and deepcopy "
+            "erase it, and with_df._cderi too. Set it again, or use diva.lattice.hubbard."
         )
     repulsion = onsite_from_eri(mf._eri, size) if lattice and own_eri else None
     if own_eri and (is_model(mf) or mf._eri.ndim > 1):

@@ -8,7 +8,7 @@ from typing import Any
 from pyscf.lib import logger
 
 from pyscf_diva.density import Array
-from pyscf_diva.hamiltonian.mean_field import MeanField
+from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
 
 
 class Integrals(ABC):
@@ -35,6 +35,11 @@ class Integrals(ABC):
     @property
     def edited(self) -> str | None:
         return None
+
+    @property
+    def can_be_dumped(self) -> bool:
+        """Whether PySCF's tools find them: in ``_eri``, or else as the molecule's."""
+        return not (is_model(self._mf) or self.edited)
 
     def refuse_stale(self) -> None:  # noqa: B027
         """PySCF keeps its integrals when a geometry is edited in place, even if it runs again."""

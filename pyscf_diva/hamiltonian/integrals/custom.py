@@ -7,7 +7,7 @@ from pyscf.lib import logger
 
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals.base import Integrals
-from pyscf_diva.hamiltonian.mean_field import MeanField
+from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
 
 
 class _ThroughGetJK(Integrals):
@@ -36,6 +36,12 @@ class Custom(_ThroughGetJK):
     def edited(self) -> str | None:
         """A function that was set on the object knows one geometry. A method may follow."""
         return "get_jk" if "get_jk" in vars(self._mf) else self._underlying.edited
+
+    @property
+    def can_be_dumped(self) -> bool:
+        """A lattice model with an ``_eri`` of its own builds J and K from that."""
+        own = "get_jk" in vars(self._mf)
+        return is_model(self._mf) and not own and self._mf._eri is not None
 
     def refuse_stale(self) -> None:
         self._underlying.refuse_stale()

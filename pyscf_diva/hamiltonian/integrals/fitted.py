@@ -17,6 +17,7 @@ from pyscf.lib import logger
 
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
+from pyscf_diva.hamiltonian.mean_field import is_model
 from pyscf_diva.threads import single_blas_thread, single_openmp_thread
 
 # Elements of B that are unpacked at once: they and their products stay in cache.
@@ -25,6 +26,8 @@ _BLOCK = 2**17
 _STRIP = 64
 # The names of the auxiliary sets that were made for J alone, without their punctuation.
 _J_ONLY = re.compile("jfit|cfit|^weigend(etb)?$|^ahlrichs|^demon|^dgauss")
+# Two ways of solving one fit agree to this share of J. Two auxiliary sets do not.
+_SAME_FIT = 1e-7
 
 _Factors = list[tuple[int, float, Array]]
 
@@ -73,12 +76,43 @@ def _get_jk(with_df: Any, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
     return lib.unpack_tril(coulomb), exchange
 
 
+def _has_own_get_jk(with_df: Any) -> bool:
+    return type(with_df).get_jk is not df.DF.get_jk or "get_jk" in vars(with_df)
+
+
+def refuse_misfit(with_df: Any, size: int) -> None:
+    """Check the shape of a ``_cderi`` that a user may have set."""
+    with df.addons.load(with_df._cderi, with_df._dataname) as factors:
+        shape = getattr(factors, "shape", None)  # PySCF's own files hold a group of blocks
+    pairs = size * (size + 1) // 2
+    if shape is not None and shape[1:] != (pairs,):
+        raise ValueError(
+            f"with_df._cderi has the shape {shape}, but {size} orbitals need (naux, {pairs}): "
+            "see lib.pack_tril. If the basis has changed since mf ran, call mf.reset(mol).run()."
+        )
+
+
 class Fitted(Integrals):
     def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
-        with_df = self._mf.with_df
-        if type(with_df).get_jk is df.DF.get_jk and "get_jk" not in vars(with_df):
-            return _get_jk(with_df, dm_j, dm_k)
-        return self._separately(dm_j, dm_k)
+        if _has_own_get_jk(self._mf.with_df):
+            return self._separately(dm_j, dm_k)
+        return _get_jk(self._mf.with_df, dm_j, dm_k)
+
+    @property
+    def edited(self) -> str | None:
+        """The stored factors must give the J that the auxiliary set gives without them."""
+        mol, with_df = self._mf.mol, self._mf.with_df
+        if _has_own_get_jk(with_df):
+            return "with_df.get_jk"
+        if with_df._cderi is None:
+            return None
+        if is_model(self._mf):
+            return "with_df._cderi"
+        probe = np.random.default_rng(0).normal(size=(mol.nao, mol.nao))
+        probe += probe.T
+        fresh = with_df.copy().reset(mol)
+        stored, own = (each.get_jk(probe, with_k=False)[0] for each in (with_df, fresh))
+        return None if abs(stored - own).max() < _SAME_FIT * abs(own).max() else "with_df._cderi"
 
     def refuse_stale(self) -> None:
         auxmol = self._mf.with_df.auxmol
@@ -89,6 +123,9 @@ class Fitted(Integrals):
 
     def review(self, log: logger.Logger) -> None:
         """Name the auxiliary set, and warn if it was not made for exchange."""
+        if self._mf.with_df._cderi is not None and self._mf.with_df.auxmol is None:
+            log.info("J and K come from the given with_df._cderi.")
+            return
         with_df = self._mf.with_df
         chosen = with_df.auxbasis or getattr(with_df.auxmol, "basis", None)
         chosen = chosen or df.addons.make_auxbasis(self._mf.mol)

@@ -27,6 +27,10 @@ class OnSite(Integrals):
     def repulsive(self) -> bool:
         return bool(self.onsite.min() >= 0)
 
+    @property
+    def can_be_dumped(self) -> bool:
+        return self._mf._eri is not None
+
 
 def onsite_places(size: int) -> NDArray[np.intp]:
     """Where (ii|ii) lies among the integrals in 8-fold packing."""

@@ -9,6 +9,12 @@ import numpy as np
 from pyscf_diva.density import Array
 
 
+def packed(first: Any, second: Any) -> Any:
+    """Where a pair of indices lies in a packed triangle."""
+    high = np.maximum(first, second)
+    return high * (high + 1) // 2 + np.minimum(first, second)
+
+
 def own_pair(orbital: Any) -> Any:
     """Where the pair (i, i) lies in a packed triangle."""
     return orbital * (orbital + 3) // 2

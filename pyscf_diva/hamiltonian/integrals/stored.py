@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from functools import cached_property
+from itertools import permutations
 
 import numpy as np
+from numpy.typing import NDArray
 from pyscf import ao2mo
 
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
-from pyscf_diva.hamiltonian.integrals.packing import own_pair
+from pyscf_diva.hamiltonian.integrals.packing import own_pair, packed
 from pyscf_diva.hamiltonian.mean_field import is_model
 
 # The largest number of orbital pairs whose matrix is factorised to prove it positive.
 _PAIRS_TO_FACTORISE = 3000
 # Up to this many orbitals, a molecule's stored integrals are checked in full.
 _ORBITALS_TO_COMPARE = 40
+# Integrals that differ by less than this are the same.
+_SAME = 1e-10
 
 
 class Stored(Integrals):
@@ -42,7 +46,7 @@ class Stored(Integrals):
     @property
     def edited(self) -> str | None:
         """Beyond a small basis a full comparison would cost an SCF, so a sample is compared:
-        one integral of each shell, and one between each atom and the next.
+        one integral of each shell, and a few between any two atoms.
         """
         mol, eri = self._mf.mol, self._mf._eri
         if eri is None:
@@ -50,29 +54,48 @@ class Stored(Integrals):
         if is_model(self._mf) or np.ndim(eri) != 1:
             return "_eri"
         if mol.nao <= _ORBITALS_TO_COMPARE:
-            differs = not np.allclose(mol.intor("int2e", aosym="s8"), eri, rtol=0, atol=1e-10)
+            differs = not np.allclose(mol.intor("int2e", aosym="s8"), eri, rtol=0, atol=_SAME)
         else:
             differs = self._one_centre_differs() or self._two_centres_differ()
         return "_eri" if differs else None
 
+    @property
+    def can_be_dumped(self) -> bool:
+        return True
+
     def refuse_stale(self) -> None:
-        packed = not is_model(self._mf) and np.ndim(self._mf._eri) == 1
-        if packed and self._two_centres_differ() and not self._one_centre_differs():
+        as_pyscfs = not is_model(self._mf) and np.ndim(self._mf._eri) == 1
+        if as_pyscfs and self._two_centres_differ() and not self._one_centre_differs():
             raise stale_integrals(
                 " If you edited _eri on purpose, store it as ao2mo.restore(4, eri, n)."
             )
 
     def _one_centre_differs(self) -> bool:
         """By (ii|ii), for the first orbital i of each shell."""
-        return any(self._coulomb_differs(shell, shell) for shell in range(self._mf.mol.nbas))
+        shells = range(self._mf.mol.nbas)
+        return any(self._differences(shell, shell)[0, 0] > _SAME for shell in shells)
 
     def _two_centres_differ(self) -> bool:
-        """By (ii|jj), for the first orbitals i and j of two atoms in a row."""
-        firsts = [start for start, stop, *_ in self._mf.mol.aoslice_by_atom() if stop > start]
-        return any(self._coulomb_differs(*shells) for shells in pairwise(firsts))
+        """By the first and the last shell of each atom, in the field of each other atom.
+        That shows every change of a distance, and a rotation too.
+        """
+        atoms = [
+            (start, stop) for start, stop, *_ in self._mf.mol.aoslice_by_atom() if stop > start
+        ]
+        return any(
+            self._differences(shell, other).max() > _SAME
+            for (start, stop), (other, _) in permutations(atoms, 2)
+            for shell in {start, stop - 1}
+        )
 
-    def _coulomb_differs(self, first: int, second: int) -> bool:
-        mol = self._mf.mol
-        own = mol.intor_by_shell("int2e", (first, first, second, second)).flat[0]
-        low, high = (own_pair(int(i)) for i in mol.ao_loc_nr()[[first, second]])
-        return bool(abs(self._mf._eri[high * (high + 1) // 2 + low] - own) > 1e-10)
+    def _differences(self, shell: int, other: int) -> Array:
+        """Of (ij|kk) from the molecule's: i and j in one shell, k the first of the other."""
+        mol, starts = self._mf.mol, self._starts
+        own = mol.intor_by_shell("int2e", (shell, shell, other, other))[:, :, 0, 0]
+        orbitals = np.arange(starts[shell], starts[shell + 1])
+        places = packed(packed(orbitals[:, None], orbitals), own_pair(starts[other]))
+        return abs(self._mf._eri[places] - own)
+
+    @cached_property
+    def _starts(self) -> NDArray[np.int64]:
+        return self._mf.mol.ao_loc_nr().astype(np.int64)

@@ -1,0 +1,91 @@
+"""The orbitals of a mean field, which may have come from a file or another program."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyscf import scf
+
+from pyscf_diva.density import Array, compose
+from pyscf_diva.hamiltonian.mean_field import MeanField, refuse_fractional, spin_counts
+
+# How far CᵀSC may be from 1: in our own results, and in orbitals printed with a few decimals.
+_EXACT, _PRINTED = 1e-6, 5e-3
+# How far the sum of printed occupations may be from a whole number.
+_WHOLE = 1e-3
+
+
+def _real(orbitals: Any) -> Array:
+    orbitals = np.asarray(orbitals)
+    if np.iscomplexobj(orbitals) and orbitals.imag.any():
+        raise NotImplementedError(
+            "The mean field has complex orbitals. DIVA needs real ones: run it again "
+            "from a real guess."
+        )
+    return orbitals.real.astype(float, copy=False)
+
+
+def _metric(orbitals: Array, overlap: Array, tolerance: float) -> Array:
+    """CᵀSC, which must be 1."""
+    if len(orbitals) == len(overlap):
+        metric = orbitals.T @ overlap @ orbitals
+        if abs(metric - np.eye(len(metric))).max(initial=0) < tolerance:
+            return metric
+    raise ValueError(
+        "The mean field is stale: its orbitals are not orthonormal in the present "
+        "overlap, so the geometry or the basis has changed since it ran. "
+        "Call mf.reset(mol).run()."
+    )
+
+
+def checked_orbitals(mo_coeff: Any, overlap: Array) -> Array:
+    """One spin's orbitals, if they are real and belong to this overlap."""
+    orbitals = _real(mo_coeff[0] if np.ndim(mo_coeff[0]) == 2 else mo_coeff)
+    _metric(orbitals, overlap, _EXACT)
+    return orbitals
+
+
+def aufbau_occupations(size: int, counts: tuple[int, ...]) -> Array:
+    """One electron in each of the first orbitals, for each of the counts."""
+    return (np.arange(size) < np.array(counts)[:, None]).sum(axis=0).astype(float)
+
+
+def _matched(orbitals: Any, occupations: Any, counts: tuple[int, ...]) -> tuple[Array, Array]:
+    """One occupation for each orbital, and no columns of zeros that only fill up."""
+    orbitals = _real(orbitals)
+    if occupations is None:
+        occupations = aufbau_occupations(max(counts), counts)
+    if orbitals.ndim == 2 and np.ndim(occupations) == 1:
+        size = orbitals.shape[1]
+        occupations = np.concatenate([occupations, np.zeros(size)])
+        kept = np.flatnonzero(orbitals.any(axis=0))
+        if not np.delete(occupations, kept).any():
+            return orbitals[:, kept], occupations[kept]
+    raise ValueError(
+        "mf.mo_coeff does not fit mf.mo_occ. It needs a column for each occupied orbital, "
+        "and in UHF both need one entry for each spin. Mend them, or call mf.run()."
+    )
+
+
+def by_spin(mf: MeanField) -> list[tuple[Array, Array]]:
+    """Orbitals and their occupations: two sets for UHF, else one."""
+    counts = spin_counts(mf)
+    if isinstance(mf, scf.uhf.UHF):
+        occupations = (None, None) if mf.mo_occ is None else mf.mo_occ
+        return [_matched(mf.mo_coeff[s], occupations[s], (counts[s],)) for s in range(2)]
+    return [_matched(mf.mo_coeff, mf.mo_occ, counts * (2 // len(counts)))]
+
+
+def mend_orbitals(mf: MeanField, overlap: Array) -> None:
+    """Give our copy of a mean field orbitals that are orthonormal, if they nearly are."""
+    channels = []
+    for orbitals, occupations in by_spin(mf):
+        metric = _metric(orbitals, overlap, _PRINTED)
+        if abs(metric - np.eye(len(metric))).max(initial=0) > 1e-11:
+            values, vectors = np.linalg.eigh(metric)
+            orbitals = orbitals @ compose(vectors, values**-0.5)
+        channels.append((orbitals, occupations))
+    electrons = sum(occupations.sum() for _, occupations in channels)
+    refuse_fractional("The sum of mf.mo_occ", electrons, _WHOLE)
+    mf.mo_coeff, mf.mo_occ = channels[0] if len(channels) == 1 else zip(*channels, strict=True)
