@@ -9,11 +9,6 @@ molden.from_scf(calc, "water.molden")
 cubegen.density(mol, "water_density.cube", calc.make_rdm1(), nx=30, ny=30, nz=30)
 cubegen.orbital(mol, "water_orbital.cube", calc.natural_orbitals[:, 4], nx=30, ny=30, nz=30)
 
-# molden.from_scf takes two spins from a UHF object only, so write them one by one.
 cation = diva.DIVA(mol.copy().build(charge=1, spin=1).UHF()).run()
-with open("cation.molden", "w") as file:
-    molden.header(cation.mol, file)
-    for index, spin in enumerate(("Alpha", "Beta")):
-        orbitals, occupations = cation.mo_coeff[index], cation.mo_occ[index]
-        molden.orbital_coeff(cation.mol, file, orbitals, spin=spin, occ=occupations)
+molden.from_scf(cation, "cation.molden")
 print("wrote water.molden, cation.molden and two cube files")

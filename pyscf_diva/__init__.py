@@ -7,7 +7,7 @@ modules are private, and may change.
 from pyscf import lib as _lib
 from pyscf import scf as _scf
 
-from pyscf_diva import grad, lattice, plot, scanner  # noqa: F401 (they add methods to DIVA)
+from pyscf_diva import grad, handover, lattice, plot, scanner  # noqa: F401 (they extend DIVA)
 from pyscf_diva.functionals import Functional, Power
 from pyscf_diva.method import DIVA
 from pyscf_diva.run.workbench import check_gradient, decompose

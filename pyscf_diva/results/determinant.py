@@ -1,0 +1,40 @@
+"""The determinant of the most occupied natural orbitals, as a restricted mean field."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyscf import lib, scf
+
+from pyscf_diva.density import Array, diagonal
+from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian.mean_field import MeanField, detached
+from pyscf_diva.hamiltonian.orbitals import aufbau_occupations
+from pyscf_diva.results.natural_orbitals import in_phase, irrep_ids, of_one_matrix
+from pyscf_diva.results.results import Results
+
+
+def _shared_orbitals(results: Results, hamiltonian: Hamiltonian) -> tuple[Array, Array]:
+    """The natural orbitals of the spin-summed γ (AO basis), and its Fock matrix's diagonal."""
+    density = results.density(hamiltonian.basis.dual.T)
+    gamma = density.matrix.mean(axis=0)
+    coulomb, exchange = hamiltonian.get_jk(2 * gamma, gamma[None])
+    fock = hamiltonian.hcore.mean(axis=0) + coulomb - exchange[0]
+    orbitals = density.orbitals[0]
+    if results.mo_coeff.ndim == 3:
+        orbitals = of_one_matrix(gamma, fock, hamiltonian.irreps)
+    energies = diagonal(orbitals.T @ fock @ orbitals).copy()
+    return in_phase(hamiltonian.mol, hamiltonian.basis.orbitals_to_ao(orbitals)), energies
+
+
+def leading_determinant(results: Results, hamiltonian: Hamiltonian) -> MeanField:
+    """A copy of the mean field, so it has the Hamiltonian that the results belong to."""
+    orbitals, energies = _shared_orbitals(results, hamiltonian)
+    mf = detached(hamiltonian.mf)
+    if isinstance(mf, scf.uhf.UHF):
+        mf = mf.set(mo_coeff=None, mo_occ=None, mo_energy=None).to_rhf()
+    if (orbsym := irrep_ids(hamiltonian.mol, orbitals)) is not None:
+        orbitals = lib.tag_array(orbitals, orbsym=orbsym)
+    counts = tuple(np.broadcast_to(hamiltonian.nelec, 2).astype(int))
+    mf.mo_coeff, mf.mo_energy = orbitals, energies
+    mf.mo_occ, mf.converged = aufbau_occupations(len(energies), counts), results.converged
+    return mf
