@@ -190,7 +190,8 @@ class Objective(Protocol):
 class Problem:
     """Minimise ``evaluate`` over Ω with the traces ``nelec``.
 
-    ``model`` gives a cheap objective that has the true gradient at a given point.
+    ``model`` gives a cheap objective that has the true gradient at a given point. It may
+    learn from earlier evaluations, until it is told to ``forget`` them.
     ``on_shells`` is the energy of the ``shells``. ``scale`` is a typical difference of
     orbital energies. A step in γ below ``resolution`` is the last of its round.
     Slow work within a step tells ``pulse`` how it is getting on. ``reserve`` raises
@@ -210,3 +211,4 @@ class Problem:
     on_shells: Objective | None = None
     pulse: Pulse = lambda news: None
     reserve: Callable[[], None] = lambda: None
+    forget: Callable[[], None] = lambda: None

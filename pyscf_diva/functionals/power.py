@@ -25,6 +25,11 @@ from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem
 _FLOOR = 1e-10
 
 
+def _forget(responses: tuple[KnownResponse, KnownResponse]) -> None:
+    for response in responses:
+        response.forget()
+
+
 class Power(BuiltIn):
     """The power functional, with the exchange weight (η_p η_q)^α and ½ ≤ α ≤ 1."""
 
@@ -145,4 +150,5 @@ class Power(BuiltIn):
         size = hamiltonian.hcore.size
         responses = KnownResponse(size, hamiltonian.rough_coulomb), KnownResponse(size)
         evaluate = partial(self._evaluate, hamiltonian, responses=responses)
-        return replace(problem, evaluate=evaluate, model=partial(self._model, responses))
+        model, forget = partial(self._model, responses), partial(_forget, responses)
+        return replace(problem, evaluate=evaluate, model=model, forget=forget)

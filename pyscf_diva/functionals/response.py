@@ -26,9 +26,12 @@ class KnownResponse:
 
     def __init__(self, size: int, guess: Callable[[Array], Array] = np.zeros_like) -> None:
         """``size`` is the number of elements of a source."""
-        self._guess = guess
+        self._guess, self._size = guess, size
+        self.forget()
+
+    def forget(self) -> None:
         self._last: tuple[Array, Array] | None = None
-        self._answers: Array = np.zeros((0, size))
+        self._answers: Array = np.zeros((0, self._size))
         self._overlap: Array = np.zeros((0, 0))
         self._inverse: Any = self._overlap
 

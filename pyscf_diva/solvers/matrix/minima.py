@@ -18,6 +18,7 @@ from pyscf_diva.density import Density
 from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.records import Cycle
 from pyscf_diva.solvers.matrix import nudge
+from pyscf_diva.solvers.matrix.stationarity import gap_of_coupled_sites
 from pyscf_diva.solvers.matrix.uniform import is_symmetric
 from pyscf_diva.solvers.outcome import Outcome, Reports, Settings
 
@@ -129,6 +130,15 @@ class _Searches:
             self.failures += 1
             self.minima.append(max(found.point.energy, known.energy))
 
+    def accept_singular_minimum(self) -> None:
+        """A jam at isolated sites is a minimum if the rest is stationary and no nudge gains."""
+        best = self.best
+        tested = self.failures >= len(_TESTS) and (best.pks is None or best.pks.converged)
+        if best.stop_reason == "jammed" and tested:
+            gap = gap_of_coupled_sites(best.point)
+            if gap < self._settings.conv_tol_gap:
+                best.gap, best.stop_reason = gap, "converged"
+
     def outcome(self) -> Outcome:
         return replace(self.best, history=self._history, minima=self.minima)
 
@@ -168,5 +178,6 @@ def minimise(
             break
         ended(len(run.minima), run.minima[-1], None)
         run.search_again()
+    run.accept_singular_minimum()
     ended(len(run.minima), run.minima[-1], run.outcome())
     return run.outcome()

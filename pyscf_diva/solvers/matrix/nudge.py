@@ -79,5 +79,9 @@ def search(
 
     steps = max(settings.max_cycle, _LEAST_STEPS)
     settings = replace(settings, trial="model", multi=False, max_cycle=steps)
-    first = problem.evaluate(start, known.multipliers and known.multipliers.widened())
+    # A model that knows the way to a saddle, and not the way off it, leads straight back.
+    problem.forget()
+    # So may the known multipliers, but with many sites they save much of the work.
+    multipliers = known.multipliers if start.angles.shape[-1] > _FEW_ORBITALS else None
+    first = problem.evaluate(start, multipliers and multipliers.widened())
     return diva.minimise(problem, first, settings, report, enough=decided)

@@ -96,6 +96,10 @@ class Search:
             self._sites = self._site_annealing.update(self._sites, self._excess(point), done)
         return point, done
 
+    def sharpen(self) -> None:
+        """Let no step be too short: in a very stiff direction it can still close the gap."""
+        self._problem = replace(self._problem, resolution=0.0)
+
     def _excess(self, point: Evaluation) -> Array:
         assert self._target is not None
         return point.density.site_occupations - self._target

@@ -21,6 +21,8 @@ from pyscf_diva.objective import Evaluation, Problem
 
 # The share of the gap's tolerance that lifting vanishing occupations may use up.
 _LIFT_SHARE = 3e-3
+# A site whose off-diagonal elements of γ have a smaller sum of squares is isolated.
+_ISOLATED = 1e-9
 
 
 def gap(point: Evaluation, nelec: Array) -> float:
@@ -30,6 +32,24 @@ def gap(point: Evaluation, nelec: Array) -> float:
     excess = diagonal(point.gradient) * point.density.occupations - levels * filled
     slack = point.kinks.slack if point.kinks else 0.0
     return point.density.weight * float(excess.sum()) + slack
+
+
+def gap_of_coupled_sites(point: Evaluation) -> float:
+    """The gap without the sites that γ isolates, where an energy with kinks may have no gradient.
+
+    It is infinite if there are no such sites. It says nothing of moves that involve them.
+    """
+    density = point.density
+    coupling = (density.matrix**2).sum(axis=-1) - density.site_occupations**2
+    coupled = coupling.max(axis=0) > _ISOLATED
+    if point.kinks is None or coupled.all():
+        return np.inf
+    if not coupled.any():
+        return 0.0
+    rest = Density.from_matrix(density.matrix[:, coupled][:, :, coupled])
+    gradient = density.from_natural(point.gradient)[:, coupled][:, :, coupled]
+    block = replace(point, density=rest, gradient=rest.to_natural(gradient))
+    return max(0.0, gap(block, rest.occupations.sum(axis=-1)))
 
 
 def without_potential(point: Evaluation, potential: Array) -> Evaluation:

@@ -23,6 +23,8 @@ _TRUE_STEPS = 40
 _TRUE_ROUNDS = 20
 # At first, sites keep arriving at their kinks, and the preconditioner soon goes stale.
 _EARLY_CYCLES, _EARLY_STEPS = 4, 15
+# An energy with kinks that takes so many cycles is very stiff, as at a large U.
+_STIFF_CYCLES = 15
 # At fixed sites the multipliers need rounds of their own.
 _SITE_ROUNDS = 3
 
@@ -78,6 +80,8 @@ class TrueEnergy(_Minimum):
     def propose(self, current: Evaluation) -> Evaluation:
         self._cycles += 1
         steps = _EARLY_STEPS if current.kinks and self._cycles <= _EARLY_CYCLES else _TRUE_STEPS
+        if current.kinks and self._cycles == _STIFF_CYCLES:
+            self._search.sharpen()
         # With multipliers in play, a round may end higher than it began.
         for _ in range(_TRUE_ROUNDS):
             point, _ = self._search.round(self._problem.evaluate, _TRUE_REDUCTION, steps)

@@ -6,10 +6,12 @@ from pyscf import diva
 from stress import fault
 from support import hubbard, molecule, solve
 
-QUICK, ALL, BATCH = 12, 2000, 50
+QUICK, ALL, BATCH = 8, 2000, 50
+# Saddles that a model with memory took for minima, and a minimum beside another.
+MENDED = 760, 846, 1125, 1168
 
 
-@pytest.mark.parametrize("seed", range(QUICK))
+@pytest.mark.parametrize("seed", [*range(QUICK), *MENDED])
 def test_a_random_input(seed):
     assert fault(seed) is None
 
@@ -44,3 +46,11 @@ def test_disorder_at_a_large_repulsion(potential, U, nelec, searches, energy):
 def test_the_flat_valley_of_a_stretched_bond(atom, spin, energy):
     mf = molecule(atom, "sto-3g", spin=spin).UHF().run(max_cycle=20)
     assert solve(mf, functional=diva.Power(0.7)).e_tot < energy + 1e-6
+
+
+def test_a_minimum_with_isolated_sites():
+    """Two holes on the end sites, and U once for the full one between them."""
+    mf = hubbard(diva.lattice.chain(3) + np.diag([1.68, -4.31, 2.04]), 20, 4).run(max_cycle=15)
+    calc = solve(mf, functional="tp")
+    assert calc.e_tot == pytest.approx(1.68 - 2 * 4.31 + 2.04 + 20, abs=1e-7)
+    assert diva.DIVA(mf, "tp").run(calc.make_rdm1(), searches=1).e_tot > calc.e_tot - 1e-7
