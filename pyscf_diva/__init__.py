@@ -8,11 +8,20 @@ from pyscf import lib as _lib
 from pyscf import scf as _scf
 
 from pyscf_diva import grad, handover, lattice, plot, scanner  # noqa: F401 (they extend DIVA)
-from pyscf_diva.functionals import Functional, Power
+from pyscf_diva.functionals import Functional, PairFunctional, Power
 from pyscf_diva.method import DIVA
 from pyscf_diva.run.workbench import check_gradient, decompose
 
 __version__ = "0.1.0"
-__all__ = ["DIVA", "Functional", "Power", "check_gradient", "decompose", "lattice", "plot"]
+__all__ = [
+    "DIVA",
+    "Functional",
+    "PairFunctional",
+    "Power",
+    "check_gradient",
+    "decompose",
+    "lattice",
+    "plot",
+]
 
 _scf.hf.SCF.DIVA = _lib.class_as_method(DIVA)

@@ -10,7 +10,6 @@ from pyscf.lib import logger
 
 from pyscf_diva import functionals
 from pyscf_diva.density import Array
-from pyscf_diva.functionals import Power
 from pyscf_diva.hamiltonian.derivatives import Derivatives, nuclear_gradient, refuse_forces
 from pyscf_diva.hamiltonian.mean_field import is_customised
 from pyscf_diva.method import DIVA
@@ -24,8 +23,11 @@ def _refuse_unsupported(calc: DIVA) -> None:
     refuse_forces(calc._scf)
     results = calc._results
     functional = results._functional if results else functionals.resolve(calc.functional)
-    if not isinstance(functional, Power):
-        raise NotImplementedError('Nuclear gradients need "muller", "hf" or diva.Power.')
+    if not (functional._has_forces or (results and results._terms)):
+        raise NotImplementedError(
+            f"{functional!r} has no analytic nuclear gradient. The built-in functionals for "
+            'molecules have one, such as "muller", diva.Power and "gnof".'
+        )
     if (results._algorithm if results else calc.algorithm) == "scaling":
         raise NotImplementedError(
             'algorithm="scaling" stops short of the minimum, so it has no analytic '

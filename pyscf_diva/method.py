@@ -59,6 +59,7 @@ class DIVA(lib.StreamObject):
     conv_tol_gap = 1e-4
     max_cycle = 200
     searches: int | None = None
+    executor: Any = None
     callback: Callable[[Cycle], object] | None = None
     step_callback: Callable[[Cycle], object] | None = None
 
@@ -78,7 +79,8 @@ class DIVA(lib.StreamObject):
     double_occupation: Array | None
     weights: Array | None
     trial_matrices: Array | None
-    minima: Array | None
+    minima: Array | None = None
+    pairs: list[list[int]] | None = None
     history: list[Cycle]
     jk_builds: int
 
@@ -90,6 +92,8 @@ class DIVA(lib.StreamObject):
     _keys = frozenset({*settings.NAMES, *_RESULTS})
     # Whether this kind of mean field has already passed ``review``.
     _reviewed = False
+    # A scanner's last results, carried to the new geometry.
+    _followed: Results | None = None
 
     def __init__(
         self,
@@ -208,7 +212,9 @@ class DIVA(lib.StreamObject):
         options.warn_unused()
         self.dump_flags()
         with threads_for(molecule_of(self._scf).nao):
-            driver.run(self._hamiltonian(), options, dm0, log, self._adopt, self._reviewed)
+            hamiltonian = read(self._scf, self.max_memory, by_orbital=options.by_orbital)
+            previous = self._results or self._followed
+            driver.run(hamiltonian, options, dm0, log, self._adopt, self._reviewed, previous)
         logger.timer(self, "DIVA", *clock)
         self._finalize()
         return self._finished().e_tot
@@ -253,10 +259,16 @@ class DIVA(lib.StreamObject):
         if mo_coeff is None or mo_occ is None:
             self._finished()
         orbitals = self.mo_coeff if mo_coeff is None else mo_coeff
-        return analysis.make_rdm1(orbitals, self.mo_occ if mo_occ is None else mo_occ, ao_repr)
+        occupations: Any = self.mo_occ if mo_occ is None else mo_occ
+        spin = self._results.spin if self._results else None
+        if spin is not None and np.shape(occupations) == spin.shape:  # a multiplet, as in ROHF
+            orbitals, occupations = [orbitals] * 2, (occupations + np.array([spin, -spin])) / 2
+        return analysis.make_rdm1(orbitals, occupations, ao_repr)
 
     def make_rdm2(self) -> Array | tuple[Array, Array, Array]:
-        """dm2[p,q,r,s] = <p† r† s q> in the basis of ``mo_coeff``; (aa, ab, bb) if open."""
+        """dm2[p,q,r,s] = <p† r† s q> in the basis of ``mo_coeff``; (aa, ab, bb) if that
+        has a spin axis.
+        """
         return analysis.make_rdm2(self._finished(), self.max_memory)
 
     def analyze(self, verbose: int | None = None) -> Analysis:

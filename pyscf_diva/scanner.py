@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pyscf import gto, lib
 
-from pyscf_diva.density import Array
+from pyscf_diva.density import Array, compose
 from pyscf_diva.hamiltonian.basis import Basis
 from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
 from pyscf_diva.hamiltonian.mean_field import detached, spin_counts
@@ -55,25 +56,31 @@ class Scanner(lib.SinglePointScanner):
         similar = _layout(mol) == _layout(self.mol)
         scf_guess = _scf_guess(self._scf) if similar else None
         # "scaling" is defined by its start, which must be the SCF's as in a fresh run.
-        last = self._lowdin_density() if similar and self.algorithm != "scaling" else None
+        last = self._last_orbitals() if similar and self.algorithm != "scaling" else None
+        results = self._results
         self._reviewed = self._results is not None and scf_guess is not None
         self.reset(mol)
         spin_counts(self._scf)  # refuses a count that the SCF would round, or fail on
         self._scf.kernel(dm0=scf_guess)
         basis = Basis.of(self._scf.get_ovlp(), self._scf.mo_coeff)
-        if last is not None and basis.has_sites:
-            kwargs.setdefault("dm0", basis.density_to_ao(last))
-        return float(self.kernel(**kwargs))
+        if last is None:
+            return float(self.kernel(**kwargs))
+        # The orbitals keep their coefficients on the Löwdin orbitals, if there are any.
+        if basis.has_sites and results.oao_coeff is not None:
+            last = basis.coefficients @ np.linalg.solve(results.oao_coeff, last)
+        if results._terms:
+            self._followed = replace(results, mo_coeff=last)
+        try:
+            return float(self.kernel(**{"dm0": compose(last, results.mo_occ), **kwargs}))
+        finally:
+            self._followed = None
 
-    def _lowdin_density(self: Any) -> Array | None:
-        """The last γ in the Löwdin basis, where it is valid for any geometry."""
-        if self.oao_coeff is None:
+    def _last_orbitals(self: Any) -> Array | None:
+        if self._results is None:
             return None
         orbitals = self._results.density().orbitals
-        if not _fits(orbitals, np.atleast_2d(self.mo_occ), self._scf):
-            return None
-        root = np.linalg.inv(self.oao_coeff)
-        return root @ self.make_rdm1() @ root
+        fits = _fits(orbitals, np.atleast_2d(self._results.mo_occ), self._scf)
+        return self._results.mo_coeff if fits else None
 
 
 def as_scanner(calc: DIVA) -> Any:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
+from typing import Any
 
 from pyscf import lib
 from threadpoolctl import ThreadpoolController
@@ -53,3 +55,19 @@ def single_openmp_thread() -> AbstractContextManager[object]:
 
 def threads_for(orbitals: int) -> AbstractContextManager[None]:
     return single_blas_thread() if orbitals <= _SMALL else nullcontext()
+
+
+def in_threads(work: Callable[[Any], Any], tasks: list[Any]) -> Iterator[Any]:
+    """``map(work, tasks)``, on as many threads as PySCF has."""
+    threads = min(lib.num_threads(), len(tasks))
+    if threads < 2:
+        yield from map(work, tasks)
+        return
+    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(work, tasks)
+
+
+def on_one_thread(work: Callable[[], Any]) -> Any:
+    """For a worker among others, which gets one core."""
+    with single_blas_thread(), single_openmp_thread():
+        return work()

@@ -17,6 +17,8 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
 MOLECULES = json.loads((DATA / "molecules.json").read_text())
 LATTICES = json.loads((DATA / "lattices.json").read_text())
+PAIRS = json.loads((DATA / "pairs.json").read_text())
+PAIR_NAMES = ("pnof5", "pnof7", "pnof7s", "gnof", "gnofm")
 H2 = "H 0 0 0; H 0 0 1.0"
 WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
 SLOW = {"benzene", "Cr2", "Zn", "H2O diffuse", "H2O triple zeta", "H10 chain", "LiF stretched"}
@@ -172,3 +174,57 @@ def example_output(path, folder, *arguments):
     for helper in path.parent.glob("*.py"):
         sys.modules.pop(helper.stem, None)
     return text.getvalue()
+
+
+def plain_pair_energy(mf, calc, name):
+    """A pair functional from the results alone, term by term, as its table is written."""
+    orbitals, n = calc.mo_coeff, calc.mo_occ / 2
+    eri = mf.mol.intor("int2e", aosym="s8") if mf._eri is None else mf._eri
+    eri = ao2mo.restore(1, ao2mo.full(ao2mo.restore(8, eri, len(orbitals)), orbitals), len(n))
+    pair_of = {p: pair for pair in calc.pairs for p in pair}
+    role = {p: "g" if p == pair[0] else "a" for p, pair in pair_of.items()}
+    role |= {p: "s" for p in range(len(n)) if p not in role and n[p] > 0}
+    phi = 2 * n * (1 - n) if name == "pnof7s" else np.sqrt(n * (1 - n))
+    d = {p: n[p] * np.exp(-((1 - n[pair[0]]) ** 2) / 0.0008) for p, pair in pair_of.items()}
+
+    def extra(p, q, roles):
+        static = phi[p] * phi[q]
+        if name == "pnof5" or (name, roles) == ("gnof", "gg"):
+            return 0
+        if name.startswith("gnof") and roles in ("ag", "aa"):
+            r = np.sqrt(d[p] * d[q])
+            return static + (r if roles == "ag" else -r) - r**2
+        return static / 2 if (name, roles) == ("gnof", "gs") else static
+
+    energy = mf.energy_nuc() + 2 * n @ np.diag(orbitals.T @ mf.get_hcore() @ orbitals)
+    for p in role:
+        for q in role:
+            roles = "".join(sorted(role[p] + role[q]))
+            if p == q:
+                a, b = (0 if roles == "ss" else n[p]), 0
+            elif q in pair_of.get(p, ()):
+                a, b = 0, np.sqrt(n[p] * n[q]) * (1 if roles == "ag" else -1)
+            elif roles == "ss":
+                a, b = 0.5, 0.5
+            else:
+                a, b = 2 * n[p] * n[q], n[p] * n[q] + extra(p, q, roles)
+            energy += a * eri[p, p, q, q] - b * eri[p, q, p, q]
+    return energy
+
+
+def energy_of_rdms(mf, calc):
+    """For one set of orbitals, with the molecule's exact integrals."""
+    size = len(calc.mo_occ)
+    eri = ao2mo.restore(1, ao2mo.full(mf.mol.intor("int2e", aosym="s8"), calc.mo_coeff), size)
+    one_body = calc.mo_occ @ np.diag(calc.mo_coeff.T @ mf.get_hcore() @ calc.mo_coeff)
+    return mf.energy_nuc() + one_body + np.vdot(eri, calc.make_rdm2()) / 2
+
+
+def force_error(calc):
+    """Of the analytic gradient, against differences of a scan along a random direction."""
+    gradient, mol = calc.nuc_grad_method().kernel(), calc.mol
+    step = np.random.default_rng(0).normal(size=gradient.shape)
+    step *= 2e-3 / np.linalg.norm(step)
+    moved = (mol.set_geom_(mol.atom_coords() + s * step, "Bohr", inplace=False) for s in (1, -1))
+    up, down = (calc.as_scanner()(each) for each in moved)
+    return abs(np.vdot(gradient, step) - (up - down) / 2) / 2e-3

@@ -25,8 +25,9 @@ def test_pyscf_is_not_a_package_of_ours():
 
 
 def test_the_public_names():
-    public = ["DIVA", "Functional", "Power", "check_gradient", "decompose", "lattice", "plot"]
-    assert diva.__all__ == public
+    public = {"DIVA", "Functional", "Power", "check_gradient", "decompose", "lattice", "plot"}
+    public |= {"PairFunctional"}
+    assert set(diva.__all__) == public
 
 
 def test_the_docs_name_all_that_is_public():

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import partial
 
 from pyscf_diva.functionals.base import Functional
+from pyscf_diva.functionals.pair import PairFunctional
+from pyscf_diva.functionals.pair_terms import VARIANTS
 from pyscf_diva.functionals.power import Power
 from pyscf_diva.functionals.tows_pastor import TowsPastor
 
@@ -14,6 +16,7 @@ _BY_NAME: dict[str, Callable[[], Functional]] = {
     **dict.fromkeys(("muller", "mueller", "mbb"), partial(Power, 0.5)),
     **dict.fromkeys(("towspastor", "toewspastor", "tp"), TowsPastor),
     **dict.fromkeys(("hf", "hartreefock"), partial(Power, 1.0)),
+    **{name: partial(PairFunctional, name) for name in VARIANTS},
 }
 
 
@@ -28,6 +31,7 @@ def resolve(functional: str | Functional) -> Functional:
     if not isinstance(functional, str) or name not in _BY_NAME:
         raise ValueError(
             f'Unknown functional {functional!r}. Use "muller", "tows-pastor", "hf", '
+            '"gnof", "gnofm", "pnof5", "pnof7", "pnof7s", '
             "diva.Power(alpha), or an instance of a subclass of diva.Functional."
         )
     return _BY_NAME[name]()

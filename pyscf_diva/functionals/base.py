@@ -21,6 +21,7 @@ class Functional:
     """
 
     convex = False
+    _has_forces = False
 
     def interaction(self, gamma: Density, hamiltonian: Hamiltonian) -> float | tuple[float, Array]:
         """Return W, or better the pair of W and ∂W/∂γ.

@@ -33,6 +33,8 @@ def _forget(responses: tuple[KnownResponse, KnownResponse]) -> None:
 class Power(BuiltIn):
     """The power functional, with the exchange weight (η_p η_q)^α and ½ ≤ α ≤ 1."""
 
+    _has_forces = True
+
     def __init__(self, alpha: float) -> None:
         if not (isinstance(alpha, Real) and 0.5 <= float(alpha) <= 1):
             raise ValueError(

@@ -101,7 +101,7 @@ def _hcore_by_differences(mf: MeanField, dm: Array) -> Array:
 class Derivatives:
     def __init__(self, hamiltonian: Hamiltonian, verbose: int, max_memory: float) -> None:
         self._mol, self._integrals = hamiltonian.mol, hamiltonian.integrals
-        self._mf = hamiltonian.mf
+        self._mf, self._max_memory = hamiltonian.mf, max_memory
         self._own = _gradient_object(hamiltonian.mf).set(verbose=verbose, max_memory=max_memory)
 
     def _by_atom(self, derivative: Array, matrix: Array) -> Array:
@@ -131,3 +131,8 @@ class Derivatives:
     def exchange(self, dm: Array) -> Array:
         """Of ½ tr(dm K[dm])."""
         return self._by_atom(self._integrals.exchange_derivative(self._own, dm), dm)
+
+    def by_orbital(self, orbitals: Array, coulomb: Array, exchange: Array) -> Array:
+        """Of Σ (A_pq J_pq − B_pq K_pq), for orbitals in the AO basis."""
+        integrals = self._integrals.for_orbitals
+        return integrals.orbital_derivative(orbitals, coulomb, exchange, self._max_memory)

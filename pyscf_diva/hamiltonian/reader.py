@@ -32,15 +32,19 @@ def _refuse_large_run(hcore: Array, onsite: Array | None, channels: int, limit: 
     memory.refuse_large_run(kind, hcore.shape[-1], channels, limit)
 
 
-def read(mf: MeanField, max_memory: float = np.inf, mo_coeff: Any = None) -> Hamiltonian:
+def read(
+    mf: MeanField, max_memory: float = np.inf, mo_coeff: Any = None, by_orbital: bool = False
+) -> Hamiltonian:
     """Every check that needs no SCF comes first. Then ``mf`` is run, if it has no orbitals
-    and no ``mo_coeff`` stands in.
+    and no ``mo_coeff`` stands in. ``by_orbital`` makes room for a functional of the orbitals.
     """
     refuse_unsupported(mf)
     nelec, own = np.array(spin_counts(mf), dtype=float), detached(mf)
     hcore, overlap = one_body_matrices(own)
     onsite = find_onsite(own, overlap)
     _refuse_large_run(hcore, onsite, len(nelec), max_memory)
+    if by_orbital:
+        memory.refuse_large_orbital_run(onsite is not None, len(overlap), max_memory)
     if mo_coeff is None and mf.mo_coeff is None:
         # PySCF cannot run on integer integrals, so then our copy runs in its place.
         own = run(mf if vars(own).get("_eri") is vars(without_newton(mf)).get("_eri") else own)

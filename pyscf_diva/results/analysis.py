@@ -13,6 +13,7 @@ from pyscf_diva import memory
 from pyscf_diva.density import Array, compose
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.records import Analysis
+from pyscf_diva.results.orbital_terms import OrbitalTerms
 from pyscf_diva.results.results import Results
 
 
@@ -37,17 +38,28 @@ def _pair_density(first: Array, second: Array, exchange: Array | float) -> Array
     return dm2
 
 
+def _pair_density_of_orbitals(terms: OrbitalTerms) -> Array:
+    p, q = np.indices(terms.coulomb.shape)
+    dm2, transfer = np.zeros(terms.coulomb.shape * 2), terms.pair_transfer()
+    dm2[p, p, q, q] = 2 * terms.coulomb
+    dm2[p, q, q, p] -= 2 * (terms.exchange - transfer)
+    dm2[p, q, p, q] -= 2 * transfer
+    return dm2
+
+
 def make_rdm2(results: Results, max_memory: float) -> Array | tuple[Array, Array, Array]:
     """η_p η_r δ_pq δ_rs − f_p f_q δ_ps δ_qr, the second term for equal spins alone."""
     density = results.density()
-    weights = results._functional._pair_weights(density)
-    channels, size = weights.shape
+    channels, size = density.angles.shape
     memory.refuse_excess(
         f"The 2-RDM of {size} orbitals",
         (2 * channels - 1) * size**4,
         max_memory,
         "Raise it, or work with mo_occ, which defines the 2-RDM.",
     )
+    if results._terms is not None:
+        return _pair_density_of_orbitals(results._terms)
+    weights = results._functional._pair_weights(density)
     if channels == 1:
         return _pair_density(results.mo_occ, results.mo_occ, 2 * np.outer(weights, weights))
     up, down = results.mo_occ
@@ -67,9 +79,9 @@ def _energy_parts(results: Results, hamiltonian: Hamiltonian) -> Analysis:
     matrix = results.density(hamiltonian.basis.dual.T)
     total = matrix.weight * matrix.matrix.sum(axis=0)
     hartree = float(np.vdot(total, hamiltonian.get_jk(total, matrix.matrix)[0])) / 2
-    nuclear, one_body = hamiltonian.energy_nuc, hamiltonian.one_body(matrix)[0]
-    rest = results.e_tot - one_body - hartree
-    return Analysis(nuclear, one_body - nuclear, hartree, rest)
+    one_body = 2 * float((hamiltonian.hcore * matrix.matrix).sum()) / len(hamiltonian.hcore)
+    rest = results.e_tot - hamiltonian.energy_nuc - one_body - hartree
+    return Analysis(hamiltonian.energy_nuc, one_body, hartree, rest)
 
 
 def _listing(values: Any) -> str:

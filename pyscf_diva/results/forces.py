@@ -6,6 +6,8 @@ exchange term, and with γF − PK as the energy-weighted density.
 
 from __future__ import annotations
 
+import numpy as np
+
 from pyscf_diva.density import Array, compose
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.derivatives import Derivatives
@@ -15,6 +17,12 @@ from pyscf_diva.results.results import Results
 def electronic_gradient(
     results: Results, hamiltonian: Hamiltonian, derivatives: Derivatives
 ) -> Array:
+    if terms := results._terms:
+        orbitals, held = results.mo_coeff, results.mo_occ > 0
+        a, b = (part[np.ix_(held, held)] for part in (terms.coulomb, terms.exchange))
+        force = derivatives.hcore(compose(orbitals, results.mo_occ))
+        force -= derivatives.overlap(2 * orbitals @ terms.lagrangian @ orbitals.T)
+        return force + derivatives.by_orbital(orbitals[:, held], a, b)
     basis = hamiltonian.basis
     density = results.density(basis.dual.T)
     weight, gamma = density.weight, density.matrix

@@ -1,19 +1,18 @@
-"""From a solver's outcome to what a user reads, in PySCF's conventions."""
+"""What a user reads, in PySCF's conventions."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from pyscf_diva.density import Array, Density, angles_of, spin_summed, unstack
+from pyscf_diva.density import Array, Density, angles_of, compose, spin_summed, unstack
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.objective import Problem, Pulse
+from pyscf_diva.objective import Pulse
 from pyscf_diva.records import Cycle, PseudoKohnSham, StopReason
-from pyscf_diva.results.natural_orbitals import in_phase, natural_orbitals
-from pyscf_diva.solvers.outcome import Outcome
+from pyscf_diva.results.orbital_terms import OrbitalTerms
 from pyscf_diva.solvers.pks import Ensemble, Inversion
 
 
@@ -43,6 +42,8 @@ class Results:
     weights: Array | None = None
     trial_matrices: Array | None = None
     minima: Array | None = None
+    pairs: list[list[int]] | None = None
+    _terms: OrbitalTerms | None = None
     _functional: Functional = field(default_factory=Functional)
     _algorithm: str = "soft"
     _onsite: Array | None = None
@@ -51,6 +52,20 @@ class Results:
 
     def public(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key[0] != "_"}
+
+    @property
+    def spin(self) -> Array | None:
+        """n↑ − n↓ of each orbital, for a multiplet with one set of orbitals."""
+        return self._terms.spin if self._terms and self._terms.spin.any() else None
+
+    def have(self, dm: Any) -> bool:
+        """Whether that is their density matrix, in the AO basis."""
+        own = compose(self.mo_coeff, self.mo_occ)
+        size = own.shape[-1]
+        if np.shape(dm)[-2:] != (size, size):
+            return False
+        ours, theirs = (np.reshape(each, (-1, size, size)).sum(axis=0) for each in (own, dm))
+        return np.allclose(ours, theirs, rtol=1e-7, atol=1e-7)
 
     def density(self, from_ao: Array | None = None) -> Density:
         """The natural orbitals and occupations of each spin, in the AO basis or another."""
@@ -65,6 +80,8 @@ class Results:
             return False
         if self._onsite is not None and not np.allclose(self._onsite, np.array(hamiltonian.onsite)):
             return False
+        if self._terms is not None:
+            return self._terms.fit(hamiltonian, self.mo_coeff, self.mo_occ / 2)
         if type(self._functional) is Functional:  # a user's own, which we do not have
             return True
         density = self.density(hamiltonian.basis.dual.T)
@@ -88,49 +105,3 @@ class Results:
             unstack(self.oao_coeff @ ensemble.orbitals),
             spin_summed(ensemble.occupations),
         )
-
-
-def collect(
-    hamiltonian: Hamiltonian,
-    functional: Functional,
-    algorithm: str,
-    problem: Problem,
-    reference: float,
-    outcome: Outcome,
-) -> Results:
-    """``reference`` is the Hartree–Fock energy of the mean field's density."""
-    point, basis = outcome.point, hamiltonian.basis
-    orbitals, occupations, energies = natural_orbitals(point, hamiltonian.irreps)
-    inversion = Inversion.at(problem, point)
-    if outcome.mu is not None:
-        inversion = replace(inversion, mu=outcome.mu)
-    results = Results(
-        e_tot=point.energy,
-        e_corr=point.energy - reference,
-        converged=outcome.stop_reason == "converged",
-        stop_reason=outcome.stop_reason,
-        cycles=len(outcome.history),
-        gap=outcome.gap,
-        mu=float(inversion.mu[0]) if len(inversion.mu) == 1 else inversion.mu,
-        mo_coeff=in_phase(hamiltonian.mol, unstack(basis.orbitals_to_ao(orbitals))),
-        mo_occ=spin_summed(occupations),
-        mo_energy=unstack(energies),
-        history=list(outcome.history),
-        jk_builds=hamiltonian.builds,
-        e_lower_bound=point.energy - outcome.gap if problem.convex else None,
-        weights=outcome.weights,
-        minima=np.sort(outcome.minima or [point.energy]),
-        _functional=functional,
-        _algorithm=algorithm,
-        _onsite=hamiltonian.onsite,
-    )
-    if basis.has_sites:
-        results.oao_coeff = basis.coefficients
-        results.site_occ = spin_summed(point.density.site_occupations)
-        results._inversion, results._ensemble = inversion, outcome.pks
-    if hamiltonian.onsite is not None:
-        results.double_occupation = functional._double_occupation(point.density)
-    if outcome.trials:
-        matrices = [spin_summed(basis.density_to_ao(trial)) for trial in outcome.trials]
-        results.trial_matrices = np.array(matrices)
-    return results

@@ -14,6 +14,7 @@ from pyscf_diva.hamiltonian.review import review
 from pyscf_diva.results import Results, chkfile
 from pyscf_diva.run.listener import Listener
 from pyscf_diva.run.matrix import MatrixRun
+from pyscf_diva.run.orbital import OrbitalRun
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
 
@@ -25,10 +26,15 @@ def run(
     log: logger.Logger,
     adopt: Callable[[Results], None],
     reviewed: bool = False,
+    previous: Results | None = None,
 ) -> None:
-    """Minimise, and hand the results to ``adopt``, again and again as they improve."""
+    """Minimise, and hand the results to ``adopt``, again and again as they improve.
+
+    A restart from the ``previous`` results goes on where they ended.
+    """
     reference, progress = Reference(hamiltonian), Progress(log)
-    job = MatrixRun(reference, options, dm0, progress)
+    kind = OrbitalRun if options.by_orbital else MatrixRun
+    job = kind(reference, options, dm0, progress, previous)
     writer = None
     if options.chkfile:
         writer = chkfile.Writer(options.chkfile, hamiltonian.fingerprint, hamiltonian.mol)

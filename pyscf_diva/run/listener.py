@@ -5,15 +5,20 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 from pyscf_diva.records import Cycle
 from pyscf_diva.results import Results, chkfile
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
-from pyscf_diva.solvers.outcome import Outcome
+
+# What a solver knows so far. Only ``collect`` looks into it.
+Outcome = Any
 
 # A free step is saved if the last save is this old. A write can cost more than a step.
 _UNSAVED_SECONDS = 1.0
+# Where saving is slow, the wait grows to so many times its duration.
+_SAVES_APART = 20
 
 
 class Listener:
@@ -29,11 +34,11 @@ class Listener:
     ) -> None:
         self._options, self._adopt = options, adopt
         self._writer, self._collect = writer, collect
-        self._progress, self._saved = progress, -math.inf
+        self._progress, self._saved, self._pause = progress, -math.inf, 0.0
         self._unsaved: Outcome | None = None
 
     def _save(self, outcome: Outcome) -> None:
-        self._unsaved = None
+        self._unsaved, began = None, time.monotonic()
         try:
             collected = self._collect(outcome)
             self._adopt(collected)
@@ -43,6 +48,7 @@ class Listener:
             self._unsaved = outcome
             raise
         self._saved = time.monotonic()
+        self._pause = _UNSAVED_SECONDS * max(1.0, _SAVES_APART * (self._saved - began))
 
     def flush(self) -> None:
         """Save the last state of a run that an exception has cut short."""
@@ -66,7 +72,7 @@ class Listener:
     def free_step(self, step: Cycle, outcome: Outcome) -> None:
         self._progress.step("  free step", step)
         self._unsaved = outcome
-        if time.monotonic() - self._saved > _UNSAVED_SECONDS:
+        if time.monotonic() - self._saved > self._pause:
             self._save(outcome)
         self._call(self._options.step_callback, step)
 

@@ -10,7 +10,7 @@ from pyscf.lib import logger
 from pyscf_diva.hamiltonian import Reference
 from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.results import Results
-from pyscf_diva.results.results import collect
+from pyscf_diva.results.of_matrix import collect
 from pyscf_diva.run import start
 from pyscf_diva.run.listener import Listener
 from pyscf_diva.run.progress import Progress

@@ -10,6 +10,7 @@ from typing import Any
 
 from pyscf_diva import functionals
 from pyscf_diva.functionals import Functional
+from pyscf_diva.functionals.by_orbital import ByOrbital
 from pyscf_diva.records import Cycle
 from pyscf_diva.solvers.outcome import Settings
 
@@ -43,6 +44,7 @@ class Options:
     conv_tol_gap: float
     max_cycle: int
     searches: int | None
+    executor: Any
     chkfile: Any
     callback: Callable[[Cycle], object] | None
     step_callback: Callable[[Cycle], object] | None
@@ -62,6 +64,11 @@ class Options:
         for name in ("callback", "step_callback"):
             if not (values[name] is None or callable(values[name])):
                 raise TypeError(f"{name} must be a function or None, not {values[name]!r}.")
+        if not (values["executor"] is None or hasattr(values["executor"], "submit")):
+            raise TypeError(
+                "executor must be None or a concurrent.futures executor, such as a "
+                f"ProcessPoolExecutor or Dask's client.get_executor(), not {values['executor']!r}."
+            )
         return cls(**{**values, "functional": functionals.resolve(values["functional"])})
 
     @property
@@ -71,10 +78,20 @@ class Options:
         return Settings(*tolerances, self.max_cycle, self.trial, multi)
 
     @property
+    def by_orbital(self) -> bool:
+        return isinstance(self.functional, ByOrbital)
+
+    @property
     def starts_directly(self) -> bool:
         return isinstance(self.init_potential, str) and self.init_potential == "direct"
 
     def warn_unused(self) -> None:
+        if self.executor is not None and not self.by_orbital:
+            warnings.warn(
+                f"executor has no effect on {self.functional!r}: its searches build on one "
+                "another's J and K.",
+                stacklevel=3,
+            )
         if self.algorithm != "soft" and not self.starts_directly:
             warnings.warn('init_potential has no effect unless algorithm="soft".', stacklevel=3)
         if self.algorithm == "scaling" and self.trial != "model":

@@ -11,6 +11,7 @@ predicted, not those of the present levels, which swing between 0 and 1 at small
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,14 +74,19 @@ def _tails(levels: Array, width: float) -> Array:
     return width**2 / (2 * radius * (radius + abs(levels)))
 
 
-def _fermi_level(levels: Array, nelec: int, width: float) -> float:
+def _electrons(site_occupations: Array) -> float:
+    """Those of one spin: a whole number, or a half where a multiplet's spins are averaged."""
+    return round(2 * site_occupations.sum()) / 2
+
+
+def _fermi_level(levels: Array, nelec: float, width: float) -> float:
     def excess(fermi: float) -> float:
         above = levels > fermi
         tails = _tails(levels - fermi, width)
         return float(len(levels) - above.sum() - nelec + np.where(above, tails, -tails).sum())
 
     margin = len(levels) * width
-    low, high = levels[nelec - 1] - margin, levels[nelec] + margin
+    low, high = levels[math.ceil(nelec) - 1] - margin, levels[math.floor(nelec)] + margin
     return float(scipy.optimize.brentq(excess, low, high, xtol=1e-12 * width, disp=False))
 
 
@@ -107,7 +113,7 @@ class _Dual:
     def __init__(
         self, task: _Task, potential: Array, width: float, levels: Array, orbitals: Array
     ) -> None:
-        fermi = _fermi_level(levels, round(task.target.sum()), width)
+        fermi = _fermi_level(levels, _electrons(task.target), width)
         self.task, self.width, self.orbitals = task, width, orbitals
         self.potential, self.levels = potential - fermi, levels - fermi
         self._radii = np.hypot(self.levels, width)
@@ -197,7 +203,7 @@ def _follow(dual: _Dual, scale: float, pulse: Pulse) -> _Dual:
 def _invert(
     hcore: Array, target: Array, guess: Array, scale: float, pulse: Pulse
 ) -> tuple[Array, Array, Array, Array]:
-    nelec = np.round(target.sum(keepdims=True))
+    nelec = np.array([_electrons(target)])
     levels, orbitals = np.linalg.eigh(hcore + np.diag(guess))
     filling = aufbau(levels, nelec[0])
     error = abs(orbitals**2 @ filling - target).max()

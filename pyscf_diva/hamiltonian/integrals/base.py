@@ -8,7 +8,11 @@ from typing import Any
 from pyscf.lib import logger
 
 from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.integrals.cholesky import Factors
+from pyscf_diva.hamiltonian.integrals.levels import levels
+from pyscf_diva.hamiltonian.integrals.orbital_forces import exact_derivative
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
+from pyscf_diva.orbital_objective import Levels
 
 
 class Integrals(ABC):
@@ -40,6 +44,23 @@ class Integrals(ABC):
     def can_be_dumped(self) -> bool:
         """Whether PySCF's tools find them: in ``_eri``, or else as the molecule's."""
         return not (is_model(self._mf) or self.edited)
+
+    @property
+    def for_orbitals(self) -> Integrals:
+        """The integrals that a functional of the orbitals takes: J and K from one (pq|rs)."""
+        return self
+
+    def factors(self, size: int, max_memory: float) -> Factors:
+        """(pq|rs) = Σ ±L_pq L_rs, for ``size`` AOs."""
+        raise NotImplementedError
+
+    def levels(self, coefficients: Array, gamma: Array, max_memory: float) -> Levels:
+        """As the orbital solver sees them, in the basis with these AO coefficients."""
+        return levels(self.factors(len(coefficients), max_memory), coefficients, gamma)
+
+    def orbital_derivative(self, orbitals: Array, a: Array, b: Array, max_memory: float) -> Array:
+        """The nuclear gradient of Σ (A_pq J_pq − B_pq K_pq), at fixed AO coefficients."""
+        return exact_derivative(self._mf.mol, orbitals, a, b, max_memory)
 
     def refuse_stale(self) -> None:  # noqa: B027
         """PySCF keeps its integrals when a geometry is edited in place, even if it runs again."""

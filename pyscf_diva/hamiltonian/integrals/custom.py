@@ -2,12 +2,44 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
+from pyscf import lib
 from pyscf.lib import logger
 
 from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.integrals import cholesky
 from pyscf_diva.hamiltonian.integrals.base import Integrals
+from pyscf_diva.hamiltonian.integrals.direct import Direct
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
+from pyscf_diva.orbital_objective import Indices
+
+
+def factors_through(integrals: Integrals, size: int, max_memory: float) -> cholesky.Factors:
+    """From J and K alone: J of a pair of orbitals is a row, and K of one holds (pq|pq)."""
+    rows, columns = np.tril_indices(size)
+    unit, probe = np.eye(size), cholesky.probe_matrix(size)
+
+    def rows_of(pairs: Indices) -> tuple[Indices, Array]:
+        halves = (np.outer(unit[rows[pair]], unit[columns[pair]]) / 2 for pair in pairs)
+        fields = (integrals.get_jk(half + half.T, probe[None])[0] for half in halves)
+        return pairs, np.array([field[rows, columns] for field in fields])
+
+    exchange = [integrals.get_jk(probe, np.diag(row)[None])[1][0].diagonal() for row in unit]
+    coulomb, expected = integrals.get_jk(probe, probe[None])
+    diagonal = np.array(exchange)[rows, columns]
+    factors = cholesky.of_any_sign(diagonal, rows_of, (probe, coulomb), max_memory)
+    rebuilt = np.zeros((size, size))
+    for sign, stacks in ((1, factors.positive), (-1, factors.negative)):
+        for vectors in map(lib.unpack_tril, filter(len, stacks)):
+            rebuilt += sign * (vectors @ probe @ vectors).sum(axis=0)
+    if not abs(rebuilt - expected[0]).max() <= 1e-6 * abs(expected).max():
+        raise NotImplementedError(
+            "This functional needs one set of integrals (pq|rs), but J and K of the custom "
+            'get_jk belong to different ones. Put the integrals into mf._eri, or use "muller".'
+        )
+    return factors
 
 
 class _ThroughGetJK(Integrals):
@@ -43,6 +75,9 @@ class Custom(_ThroughGetJK):
         own = "get_jk" in vars(self._mf)
         return is_model(self._mf) and not own and self._mf._eri is not None
 
+    def factors(self, size: int, max_memory: float) -> cholesky.Factors:
+        return factors_through(self, size, max_memory)
+
     def refuse_stale(self) -> None:
         self._underlying.refuse_stale()
 
@@ -58,6 +93,10 @@ class Custom(_ThroughGetJK):
 
 class Seminumerical(_ThroughGetJK):
     """SGX, and any other ``with_df`` that is not density fitting."""
+
+    @cached_property
+    def for_orbitals(self) -> Integrals:
+        return Direct(self._mf)
 
     def review(self, log: logger.Logger) -> None:
         log.warn(

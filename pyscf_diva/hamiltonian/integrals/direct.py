@@ -16,6 +16,7 @@ from pyscf import lib
 from pyscf.scf import _vhf
 
 from pyscf_diva.density import Array, transpose
+from pyscf_diva.hamiltonian.integrals import cholesky
 from pyscf_diva.hamiltonian.integrals.base import Integrals
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_customised
 from pyscf_diva.threads import single_openmp_thread
@@ -88,3 +89,6 @@ class Direct(Integrals):
         fields = self._last[1] + self._build(matrices - self._last[0])
         self._last = matrices, fields
         return fields[0], fields[1:]
+
+    def factors(self, size: int, max_memory: float) -> cholesky.Factors:
+        return cholesky.of_molecule(self._mf.mol)

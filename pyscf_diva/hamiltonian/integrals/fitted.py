@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,10 @@ from pyscf.lib import logger
 
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
+from pyscf_diva.hamiltonian.integrals.cholesky import Factors
+from pyscf_diva.hamiltonian.integrals.custom import factors_through
+from pyscf_diva.hamiltonian.integrals.direct import Direct
+from pyscf_diva.hamiltonian.integrals.orbital_forces import fitted_derivative
 from pyscf_diva.hamiltonian.mean_field import is_model
 from pyscf_diva.threads import single_blas_thread, single_openmp_thread
 
@@ -114,6 +118,16 @@ class Fitted(Integrals):
         stored, own = (each.get_jk(probe, with_k=False)[0] for each in (with_df, fresh))
         return None if abs(stored - own).max() < _SAME_FIT * abs(own).max() else "with_df._cderi"
 
+    def factors(self, size: int, max_memory: float) -> Factors:
+        if _has_own_get_jk(self._mf.with_df):
+            return factors_through(self, size, max_memory)
+        return Factors([np.array(stack) for stack in self._mf.with_df.loop()], [], nested=False)
+
+    def orbital_derivative(self, orbitals: Array, a: Array, b: Array, max_memory: float) -> Array:
+        with_df = self._mf.with_df
+        auxmol = with_df.auxmol or with_df.copy().build().auxmol
+        return fitted_derivative(self._mf.mol, auxmol, orbitals, a, b)
+
     def refuse_stale(self) -> None:
         auxmol = self._mf.with_df.auxmol
         if auxmol is not None:
@@ -146,6 +160,10 @@ class FittedCoulomb(Fitted):
 
     def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
         return self._separately(dm_j, dm_k)
+
+    @cached_property
+    def for_orbitals(self) -> Integrals:
+        return Direct(self._mf)
 
     def review(self, log: logger.Logger) -> None:
         log.info("J is density-fitted, and K is exact.")

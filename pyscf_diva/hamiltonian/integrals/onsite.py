@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 from pyscf_diva.density import Array, diagonal, diagonal_matrix
 from pyscf_diva.hamiltonian.integrals.base import Integrals
+from pyscf_diva.hamiltonian.integrals.by_site import BySite
 from pyscf_diva.hamiltonian.integrals.packing import own_pair
 from pyscf_diva.hamiltonian.mean_field import MeanField
+from pyscf_diva.orbital_objective import Levels
 
 
 class OnSite(Integrals):
@@ -26,6 +28,11 @@ class OnSite(Integrals):
     @property
     def repulsive(self) -> bool:
         return bool(self.onsite.min() >= 0)
+
+    def levels(self, coefficients: Array, gamma: Array, max_memory: float) -> Levels:
+        on_sites = np.array_equal(coefficients, np.eye(len(coefficients)))
+        interaction = BySite(self.onsite, None if on_sites else coefficients)
+        return Levels(interaction, interaction, interaction)
 
     @property
     def can_be_dumped(self) -> bool:

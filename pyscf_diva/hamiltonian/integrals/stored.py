@@ -7,9 +7,10 @@ from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
-from pyscf import ao2mo
+from pyscf import ao2mo, lib
 
 from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.integrals import cholesky
 from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
 from pyscf_diva.hamiltonian.integrals.packing import own_pair, packed
 from pyscf_diva.hamiltonian.mean_field import is_model
@@ -62,6 +63,18 @@ class Stored(Integrals):
     @property
     def can_be_dumped(self) -> bool:
         return True
+
+    def factors(self, size: int, max_memory: float) -> cholesky.Factors:
+        if self._mf._eri is None:
+            return cholesky.of_molecule(self._mf.mol)
+        eri, probe = ao2mo.restore(8, self._mf._eri, size), cholesky.probe_matrix(size)
+
+        def rows_of(pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp], Array]:
+            return pairs, np.array([lib.unpack_row(eri, pair) for pair in pairs.tolist()])
+
+        diagonal = eri[own_pair(np.arange(size * (size + 1) // 2))]
+        coulomb = self._mf.get_j(self._mf.mol, probe, 1)
+        return cholesky.of_any_sign(diagonal, rows_of, (probe, coulomb), max_memory)
 
     def refuse_stale(self) -> None:
         as_pyscfs = not is_model(self._mf) and np.ndim(self._mf._eri) == 1

@@ -1,0 +1,142 @@
+"""What a functional of orbitals and occupations hands to its solver.
+
+With real orbitals, the occupations n of one spin, J_pq = (pp|qq) and K_pq = (pq|pq),
+
+    E = E_nuc + Σ 2 n_p h_pp + Σ (A_pq J_pq − B_pq K_pq)
+
+Such a functional is nothing but A(n), B(n) and a constraint on n. The orbitals are the
+columns of a square matrix. Those that can hold electrons come first, and the rest are empty.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyscf_diva.density import Array
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Filling:
+    """n and 1 − n, each with its full precision, and the free angles that they come from."""
+
+    angles: Array
+    occupations: Array
+    holes: Array
+
+
+class Constraint(Protocol):
+    """The allowed occupations, as a smooth function of angles.
+
+    An angle of 0 or π/2 lies on the boundary of the allowed set.
+    """
+
+    def filling(self, angles: Array) -> Filling: ...
+
+    def pull_back(self, filling: Filling, slopes: Array) -> Array:
+        """∂E/∂angles from ∂E/∂n."""
+
+    def groups(self) -> list[Indices]:
+        """Sets of angles that hardly feel one another."""
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """A and B, and ``slopes(J, K)``: the derivative of Σ (A J − B K) by n."""
+
+    coulomb: Array
+    exchange: Array
+    slopes: Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class Fields:
+    """J_pq, K_pq, and in column p of ``force`` the vector Σ_r (A_pr J[r] − B_pr K[r]) |p>."""
+
+    coulomb: Array
+    exchange: Array
+    force: Array
+
+
+class Interaction(Protocol):
+    """The two-electron integrals, seen from a set of orbitals.
+
+    ``noise`` is the relative rounding error of an energy.
+    """
+
+    @property
+    def noise(self) -> float: ...
+
+    def fields(self, orbitals: Array, coulomb: Array, exchange: Array) -> Fields:
+        """For the coefficients A and B of these orbitals."""
+
+    def operators(self, orbitals: Array, count: int) -> tuple[Array, Array]:
+        """J[p]_qr = (pp|qr) and K[p]_qr = (pq|pr) for the first ``count`` p, roughly."""
+
+    def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
+        """J of one symmetric matrix, and K of each in a stack."""
+
+    def within(self, orbitals: Array) -> Interaction:
+        """The same in the basis of these orbitals, which need not be all."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Three views of the same integrals. ``rough`` serves the search. ``smooth`` is
+    less incomplete, and has no rounding noise. ``exact`` is the dear one.
+    """
+
+    rough: Interaction
+    smooth: Interaction
+    exact: Interaction
+
+
+@dataclass(frozen=True)
+class OrbitalProblem:
+    """``scale`` is a typical difference of orbital energies."""
+
+    hcore: Array
+    constant: float
+    scale: float
+    constraint: Constraint
+    coefficients: Callable[[Filling], Coefficients]
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a minimisation starts from."""
+
+    orbitals: Array
+    angles: Array
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """The roles of ``size`` orbitals. In order: one strong orbital for each pair, the singles,
+    the first weak orbital of each pair, the second, …, and the empty ones.
+    """
+
+    pairs: int
+    singles: int
+    weak: int
+    size: int
+
+    @property
+    def occupied(self) -> int:
+        return self.pairs + self.singles
+
+    @property
+    def active(self) -> int:
+        return self.occupied + self.pairs * self.weak
+
+    @property
+    def members(self) -> Indices:
+        """One row for each pair: its strong orbital, then its weak ones."""
+        weak = np.arange(self.occupied, self.active).reshape(self.weak, self.pairs)
+        return np.vstack([np.arange(self.pairs), weak]).T

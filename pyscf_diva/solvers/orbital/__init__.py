@@ -1,0 +1,1 @@
+"""Minimisation over orbitals and occupations: starts, one descent, and the search."""

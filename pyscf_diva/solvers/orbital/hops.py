@@ -1,0 +1,127 @@
+"""Ways out of a local minimum. Each is random, and gives the start of a new minimisation.
+
+The minima of electron pairs differ mostly in how the pairs share out the virtual space, and in
+how neighbouring strong orbitals are hybridised.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyscf_diva.density import RIGHT_ANGLE, Array
+from pyscf_diva.orbital_objective import Indices, State
+from pyscf_diva.solvers.orbital.constraints import PairSums
+from pyscf_diva.solvers.orbital.energy import Point, shaken
+
+# Every hop ends with a rotation of this size, which leaves saddle points.
+_SHAKE = 0.01
+# The y that a weak orbital starts from in a new place.
+_FRESH = 0.025
+# A weak orbital with a larger y belongs to a broken bond. So does the second number.
+_BROKEN, _OPENED = 0.3, 0.6
+# So many neighbouring pairs pool so many of their weakest orbitals.
+_NEIGHBOURS, _POOLED = 4, 2
+_HALF_TURN = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2)
+
+
+class _Hop:
+    """Edits copies of the orbitals and of y."""
+
+    def __init__(self, sums: PairSums, point: Point, generator: np.random.Generator) -> None:
+        self._pairing, self._point, self._random = sums.pairing, point, generator
+        self.orbitals, self.ratios = point.orbitals.copy(), sums.ratios(point.filling.angles)
+
+    def _neighbours(self, count: int) -> Indices:
+        """Correlated pairs that exchange much with one of them."""
+        pairs = self._pairing.pairs
+        weights = np.sqrt(self._point.filling.holes[:pairs]) + 1e-9
+        centre = self._random.choice(pairs, p=weights / weights.sum())
+        weights *= abs(self._point.fields.exchange[centre, :pairs]) + 1e-30
+        return self._random.choice(pairs, min(count, pairs), False, weights / weights.sum())
+
+    def _mix(self, columns: Indices) -> None:
+        turn = np.linalg.qr(self._random.normal(size=(len(columns),) * 2))[0]
+        self.orbitals[:, columns] = self.orbitals[:, columns] @ turn
+
+    def _pool(self, pairs: Indices, count: int, with_empty: bool) -> None:
+        """Deal out anew the ``count`` weakest orbitals of these pairs."""
+        pairing = self._pairing
+        ranks = self.ratios.argsort(axis=0, kind="stable")[:count, pairs]
+        empty = np.arange(pairing.active, pairing.size if with_empty else 0)
+        self._mix(np.append(pairing.members[pairs, 1 + ranks], empty))
+        old = self.ratios[ranks, pairs]
+        self.ratios[ranks, pairs] = np.where(old > _BROKEN, _BROKEN, _FRESH)
+
+    def pool_neighbours(self) -> None:
+        self._pool(self._neighbours(_NEIGHBOURS), _POOLED, with_empty=True)
+
+    def pool_all(self) -> None:
+        pairs = self._neighbours(2 * _NEIGHBOURS)
+        self._pool(pairs, min(_POOLED, max(self._pairing.weak - 1, 1)), with_empty=True)
+
+    def hybridise(self) -> None:
+        """Turn two strong orbitals by 45°, as from σ and π to two bent bonds."""
+        both = self._neighbours(2)
+        if len(both) == 2:
+            self.orbitals[:, both] = self.orbitals[:, both] @ _HALF_TURN
+        self._pool(both, self._pairing.weak, with_empty=False)
+
+    def reassign(self) -> None:
+        """Singles and broken bonds share out their orbitals anew. Or a single trades places with
+        a strong orbital, or one bond opens or closes.
+        """
+        pairing, near = self._pairing, self._neighbours(_NEIGHBOURS)
+        ranks, singles = (
+            self.ratios.argmax(axis=0)[near],
+            np.arange(pairing.pairs, pairing.occupied),
+        )
+        broken, chance = self.ratios[ranks, near] > _BROKEN, self._random.random()
+        if broken.any() and chance < 0.7:
+            weak = pairing.members[near, 1 + ranks]
+            self._mix(np.concatenate([singles, near[broken], weak[broken]]))
+        elif pairing.singles and chance < 0.7:
+            both = [self._random.choice(singles), near[0]]
+            self.orbitals[:, both] = self.orbitals[:, both[::-1]]
+        else:
+            self.ratios[ranks[0], near[0]] = 3 * _FRESH if broken[0] else _OPENED
+
+    def swap(self) -> None:
+        """Twice, a weak orbital trades places with any weak or empty one."""
+        pairing = self._pairing
+        for _ in range(2):
+            both = self._random.integers(pairing.occupied, [pairing.active, pairing.size])
+            self.orbitals[:, both] = self.orbitals[:, both[::-1]]
+            self.ratios.flat[both[both < pairing.active] - pairing.occupied] = _FRESH
+
+
+# Pooling gains most for its cost, about twice as much as swapping.
+_MOVES: tuple[Callable[[_Hop], None], ...] = (
+    *(_Hop.pool_neighbours, _Hop.hybridise, _Hop.pool_all, _Hop.pool_neighbours),
+    *(_Hop.swap, _Hop.pool_all, _Hop.reassign),
+)
+
+
+def pair_hop(sums: PairSums, point: Point, number: int) -> State:
+    generator = np.random.default_rng(number)
+    hop = _Hop(sums, point, generator)
+    if hop.ratios.size:
+        _MOVES[number % len(_MOVES)](hop)
+    return State(shaken(hop.orbitals, _SHAKE, generator), sums.angles(hop.ratios))
+
+
+def free_hop(point: Point, number: int) -> State:
+    """Without pairs: mix the strong orbitals and the weak ones, and lift pinned occupations."""
+    generator, n = np.random.default_rng(number), point.filling.occupations
+    orbitals = point.orbitals.copy()
+    for group in (n > 0.5, n <= 0.5):
+        size = (1 + number % 3) / 3 / np.sqrt(max(group.sum(), 1))
+        orbitals[:, group] = shaken(orbitals[:, group], size, generator)
+    return inside(shaken(orbitals, _SHAKE, generator), n)
+
+
+def inside(orbitals: Array, occupations: Array) -> State:
+    """A start with free occupations, none of them on the boundary."""
+    angles = np.arcsin(np.sqrt(np.clip(occupations, 0, 1)))
+    return State(orbitals, np.clip(angles, _SHAKE, RIGHT_ANGLE - 5 * _SHAKE))

@@ -1,0 +1,128 @@
+"""First orbitals from a γ: localised strong ones, and weak ones that fit them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyscf_diva.density import Array, pair_sum
+from pyscf_diva.orbital_objective import (
+    Coefficients,
+    Filling,
+    Indices,
+    Interaction,
+    OrbitalProblem,
+    Pairing,
+    State,
+)
+from pyscf_diva.solvers.orbital.constraints import PairSums
+from pyscf_diva.solvers.orbital.descent import Descent
+from pyscf_diva.solvers.orbital.energy import shaken
+from pyscf_diva.solvers.orbital.hops import inside
+
+# A rotation of this size leaves the saddle point that symmetric orbitals sit on: before
+# localising, and before minimising.
+_SHAKE, _NUDGE = 0.05, 0.002
+# Localisation stops at this gain, relative to the energy scale, or after so many steps.
+_LOCALISED, _LOCALISING_STEPS = 1e-6, 100
+# y of a pair's first weak orbital: that of an ordinary bond.
+_FIRST_RATIO = 0.08
+# The least excitation energy in an amplitude, on the same scale.
+_LEAST_EXCITATION = 0.1
+
+
+@dataclass(frozen=True)
+class _SelfRepulsion:
+    """−Σ (pp|pp), as a functional without occupations to vary."""
+
+    size: int
+
+    def filling(self, angles: Array) -> Filling:
+        return Filling(angles, np.ones(self.size), np.zeros(self.size))
+
+    def pull_back(self, filling: Filling, slopes: Array) -> Array:
+        return filling.angles
+
+    def groups(self) -> list[Indices]:
+        return []
+
+    def __call__(self, filling: Filling) -> Coefficients:
+        return Coefficients(-np.eye(self.size), np.zeros((self.size,) * 2), lambda j, k: 0 * j[0])
+
+
+def _localised(
+    interaction: Interaction, orbitals: Array, scale: float, generator: np.random.Generator
+) -> Array:
+    """Edmiston and Ruedenberg's orbitals of the same space."""
+    size = orbitals.shape[1]
+    if size < 2:
+        return orbitals
+    functional = _SelfRepulsion(size)
+    problem = OrbitalProblem(np.zeros((size, size)), 0.0, scale, functional, functional)
+    start = State(shaken(np.eye(size), _SHAKE, generator), np.zeros(0))
+    descent = Descent(problem, interaction.within(orbitals), start)
+    for _ in range(_LOCALISING_STEPS):
+        if descent.expected_gain < _LOCALISED * scale or descent.step() is None:
+            break
+    return orbitals @ descent.point.orbitals
+
+
+def _paired(
+    problem: OrbitalProblem,
+    interaction: Interaction,
+    pairing: Pairing,
+    natural: Array,
+    generator: np.random.Generator,
+) -> Array:
+    """Orbitals in the order of ``pairing``, from natural orbitals by descending occupation.
+
+    Round by round, each pair g takes what its amplitudes (ag|bg) / (ε_a + ε_b − 2 F_gg) like
+    best in what is left of the virtual space.
+    """
+    strong, singles, virtual = np.split(natural, [pairing.pairs, pairing.occupied], axis=1)
+    strong, singles = (
+        _localised(interaction, part, problem.scale, generator) for part in (strong, singles)
+    )
+    orbitals = np.hstack([strong, singles, virtual])
+    if not pairing.pairs * pairing.weak:
+        return orbitals
+    coulomb, exchange = interaction.operators(orbitals, pairing.occupied)
+    filling = np.repeat([1.0, 0.5], [pairing.pairs, pairing.singles])
+    fock = orbitals.T @ problem.hcore @ orbitals + np.tensordot(filling, 2 * coulomb - exchange, 1)
+    rest = slice(pairing.occupied, None)
+    levels, frame = np.linalg.eigh(fock[rest, rest])
+    excitations = pair_sum(levels) - 2 * fock.diagonal()[: pairing.pairs, None, None]
+    amplitudes = frame.T @ exchange[: pairing.pairs, rest, rest] @ frame
+    amplitudes /= np.maximum(excitations, _LEAST_EXCITATION * problem.scale)
+
+    left, taken = np.eye(len(levels)), []
+    for _ in range(pairing.weak):
+        # The most correlated pair chooses first.
+        order = np.argsort(-np.linalg.norm(left.T @ amplitudes @ left, axis=(1, 2)), kind="stable")
+        chosen = np.empty((len(levels), pairing.pairs))
+        for pair in order:
+            left = left @ np.linalg.eigh(left.T @ amplitudes[pair] @ left)[1]
+            left, chosen[:, pair] = left[:, :-1], left[:, -1]
+        taken.append(chosen)
+    return np.hstack([strong, singles, virtual @ frame @ np.hstack([*taken, left])])
+
+
+def with_pairs(
+    problem: OrbitalProblem, interaction: Interaction, pairing: Pairing, gamma: Array
+) -> State:
+    """The weak orbitals of a pair begin with y = 0.08, 0.04, …"""
+    natural, generator = np.linalg.eigh(-gamma)[1], np.random.default_rng(0)
+    orbitals = shaken(_paired(problem, interaction, pairing, natural, generator), _NUDGE, generator)
+    ratios = _FIRST_RATIO * 0.5 ** np.minimum(np.arange(pairing.weak), 4)
+    return State(orbitals, PairSums(pairing).angles(np.repeat(ratios, pairing.pairs)))
+
+
+def without_pairs(problem: OrbitalProblem, interaction: Interaction, gamma: Array) -> list[State]:
+    """The natural orbitals of γ, and localised ones: a functional may favour either."""
+    occupations, natural = (part[..., ::-1] for part in np.linalg.eigh(gamma))
+    size, count, generator = len(gamma), round(gamma.trace()), np.random.default_rng(0)
+    pairing = Pairing(count, 0, (size - count) // max(count, 1), size)
+    local = _paired(problem, interaction, pairing, natural, generator)
+    diagonal = np.einsum("ip,ip->p", local, gamma @ local)
+    return [inside(shaken(natural, _NUDGE, generator), occupations), inside(local, diagonal)]
