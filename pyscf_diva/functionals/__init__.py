@@ -5,6 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from pyscf_diva.functionals.base import Functional
 from pyscf_diva.functionals.pair import PairFunctional
@@ -35,3 +36,17 @@ def resolve(functional: str | Functional) -> Functional:
             "diva.Power(alpha), or an instance of a subclass of diva.Functional."
         )
     return _BY_NAME[name]()
+
+
+def _built_in() -> dict[str, type[Functional]]:
+    return {kind.__name__: kind for kind in (type(make()) for make in _BY_NAME.values())}
+
+
+def recipe(functional: Functional) -> list[Any] | None:
+    """The class and the arguments of a built-in functional, for a chkfile."""
+    name = next((name for name, kind in _built_in().items() if isinstance(functional, kind)), None)
+    return [name, list(functional._arguments)] if name else None
+
+
+def from_recipe(stored: list[Any]) -> Functional:
+    return _built_in()[stored[0]](*stored[1])

@@ -39,6 +39,11 @@ class Functional:
 
     # The methods below are private. The built-in functionals override them for speed.
 
+    @property
+    def _arguments(self) -> tuple[object, ...]:
+        """What its class must be given to make it again."""
+        return ()
+
     def _problem(self, hamiltonian: Hamiltonian, reference: Reference) -> Problem:
         """Check that the functional fits the Hamiltonian, and bind the two."""
         evaluate, on_shells = self._objectives(hamiltonian, reference)

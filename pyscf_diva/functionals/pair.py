@@ -38,6 +38,10 @@ class PairFunctional(ByOrbital):
     def weak_per_pair(self) -> int | None:
         return self._weak_per_pair
 
+    @property
+    def _arguments(self) -> tuple[object, ...]:
+        return self.name, self.weak_per_pair
+
     def __repr__(self) -> str:
         weak = f", weak_per_pair={self.weak_per_pair}" if self.weak_per_pair else ""
         return f"{type(self).__name__}({self.name!r}{weak})"

@@ -47,6 +47,10 @@ class Power(BuiltIn):
     def alpha(self) -> float:
         return self._alpha
 
+    @property
+    def _arguments(self) -> tuple[object, ...]:
+        return (self.alpha,)
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.alpha!r})"
 

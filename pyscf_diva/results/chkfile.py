@@ -14,24 +14,28 @@ import h5py
 import numpy as np
 from pyscf import lib
 
-from pyscf_diva.functionals import Functional, Power, TowsPastor
+from pyscf_diva import functionals
+from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import read
 from pyscf_diva.hamiltonian.mean_field import MeanField, fingerprint, real_symmetric
 from pyscf_diva.records import Cycle
 from pyscf_diva.results import storage
+from pyscf_diva.results.orbital_terms import OrbitalTerms
 from pyscf_diva.results.results import Results
 from pyscf_diva.solvers.pks import Ensemble, Inversion
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KEY = "diva"
 _STORED = (
     *("e_tot", "e_corr", "converged", "stop_reason", "cycles", "gap", "mu", "mo_coeff", "mo_occ"),
     *("mo_energy", "history", "jk_builds", "e_lower_bound", "site_occ", "double_occupation"),
-    *("weights", "trial_matrices"),
+    *("weights", "trial_matrices", "minima", "pairs"),
 )
 # These are datasets of their own. The other results share one JSON string, which is
 # several times quicker to write.
 _DATASETS = ("e_tot", "mo_coeff", "mo_occ", "trial_matrices")
+# So are these parts of ``OrbitalTerms``.
+_TERMS = ("coulomb", "exchange", "lagrangian")
 
 
 def _checksum(data: dict[str, Any]) -> int:
@@ -48,7 +52,10 @@ def _encode(results: Results, system: list[float]) -> dict[str, Any]:
     details["history"] = [asdict(cycle) for cycle in results.history]
     details["system"], details["onsite"] = system, results._onsite
     details["functional"], details["algorithm"] = repr(functional), results._algorithm
-    details["alpha"] = functional.alpha if isinstance(functional, Power) else None
+    details["recipe"], details["frozen"] = functionals.recipe(functional), results._frozen
+    if results._terms:
+        details["terms"] = dict(vars(results._terms))
+        data |= {key: details["terms"].pop(key) for key in _TERMS}
     if inversion := results._inversion:
         details["pks"] = {"guess": inversion.guess, "scale": inversion.scale}
         if ensemble := results._ensemble:
@@ -88,7 +95,8 @@ class Writer:
             self._failing = True
 
 
-def _read(path: str) -> dict[str, Any]:
+def _read(path: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The datasets, and the details in the present format."""
     if not os.path.exists(path):
         raise FileNotFoundError(f"There is no chkfile {path}.")
     damaged = f"The chkfile {path} is damaged, or is no chkfile. Delete it, and run again."
@@ -107,7 +115,10 @@ def _read(path: str) -> dict[str, Any]:
         )
     if not np.array_equal(data.pop("checksum", None), _checksum(data)):
         raise ValueError(damaged)
-    return data
+    details = json.loads(data.pop("details"))
+    if version == 1:
+        _from_format_1(details, float(data["e_tot"]))
+    return data, details
 
 
 def _cycle(fields: dict[str, Any]) -> Cycle:
@@ -120,18 +131,33 @@ def _array(values: Any) -> Any:
     return np.array(values) if isinstance(values, list) else values
 
 
-def _functional(label: str, alpha: float | None, own: Functional) -> Functional:
+def _from_format_1(details: dict[str, Any], e_tot: float) -> None:
+    """Add what format 2 has. Format 1 knew one search, and two built-in functionals."""
+    alpha, recipe = details.pop("alpha"), None
+    if alpha is not None:
+        recipe = ["Power", [alpha]]
+    elif details["functional"] == "TowsPastor":
+        recipe = ["TowsPastor", []]
+    details |= {"recipe": recipe, "frozen": [None, 0, 0], "minima": [e_tot], "pairs": None}
+
+
+def _functional(label: str, recipe: Any, own: Functional) -> Functional:
+    """A user's own functional is not stored, so the plain base class stands for it."""
     if label == repr(own):
         return own
-    if alpha is not None:
-        return Power(alpha)
-    return TowsPastor() if label == "TowsPastor" else Functional()
+    return Functional() if recipe is None else functionals.from_recipe(recipe)
+
+
+def _terms(details: dict[str, Any] | None, data: dict[str, Any]) -> OrbitalTerms | None:
+    if details is None:
+        return None
+    arrays = {key: data.pop(key) for key in _TERMS}
+    return OrbitalTerms(**arrays, **{key: _array(value) for key, value in details.items()})
 
 
 def load(path: str, mf: MeanField, own: Functional) -> Results:
     """The results in a file, which must belong to the system of ``mf``. It need not have run."""
-    data = _read(path)
-    details = json.loads(data.pop("details"))
+    data, details = _read(path)
     foreign = ValueError(
         f"The chkfile {path} belongs to another molecule or lattice: the atoms, geometry, "
         "basis, electrons or integrals differ. Use the mean field that it was written for."
@@ -144,7 +170,10 @@ def load(path: str, mf: MeanField, own: Functional) -> Results:
     results = Results(
         e_tot=float(data.pop("e_tot")),
         history=[_cycle(fields) for fields in details.pop("history")],
-        _functional=_functional(details.pop("functional"), details.pop("alpha"), own),
+        _functional=_functional(details.pop("functional"), details.pop("recipe"), own),
+        _terms=_terms(details.pop("terms", None), data),
+        _frozen=tuple(details.pop("frozen")),
+        pairs=details.pop("pairs"),
         _algorithm=details.pop("algorithm"),
         _onsite=_array(details.pop("onsite")),
         **data,
@@ -158,7 +187,9 @@ def load(path: str, mf: MeanField, own: Functional) -> Results:
         guess, mu = pks.pop("guess"), np.atleast_1d(results.mu)
         sites = np.reshape(details["site_occ"], guess.shape) * len(guess) / 2
         results.oao_coeff = hamiltonian.oao_coeff
-        results._inversion = Inversion(hamiltonian.hcore, sites, guess, mu, pks.pop("scale"))
+        results._inversion = Inversion(
+            hamiltonian.hcore[: len(guess)], sites, guess, mu, pks.pop("scale")
+        )
         if orbitals is not None:
             results._ensemble = Ensemble(orbitals=orbitals, **pks)
     return results

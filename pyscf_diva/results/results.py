@@ -44,6 +44,8 @@ class Results:
     minima: Array | None = None
     pairs: list[list[int]] | None = None
     _terms: OrbitalTerms | None = None
+    # The option ``frozen``, and how many of the first orbitals and of the last it froze.
+    _frozen: tuple[Any, ...] = (None, 0, 0)
     _functional: Functional = field(default_factory=Functional)
     _algorithm: str = "soft"
     _onsite: Array | None = None

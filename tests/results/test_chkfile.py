@@ -10,14 +10,13 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from pyscf import diva, lib, scf
-from support import DATA, H2, WATER, entry, hubbard, molecule, rhf, solve
+from pyscf import diva, fci, lib, scf
+from support import DATA, H2, WATER, energy_of_rdms, entry, hubbard, molecule, rhf, solve
 
 from pyscf_diva.results import Results
 from pyscf_diva.run import listener
 
 RESULTS = [field.name for field in dataclasses.fields(Results) if field.name[0] != "_"]
-RESULTS.remove("minima")
 
 
 @pytest.fixture
@@ -35,7 +34,7 @@ def plain(value):
     ("make", "options"),
     [
         (lambda: molecule(WATER).RHF(), {}),
-        (lambda: molecule(WATER).RKS(), {"functional": diva.Power(0.6), "searches": 1}),
+        (lambda: molecule(WATER).RKS(), {"functional": diva.Power(0.6)}),
         (lambda: molecule(WATER, spin=2).UHF(), {"algorithm": "multi"}),
         (lambda: hubbard(diva.lattice.chain(8), 4, 6), {}),
         (lambda: hubbard(diva.lattice.chain(6, True), 4, 6), {"functional": "tp"}),
@@ -52,6 +51,34 @@ def test_all_results_come_back_and_a_restart_is_cheap(make, options, path):
     assert loaded.jk_builds <= 5
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: molecule(WATER).RHF(),
+        lambda: molecule(WATER, spin=2).UHF().density_fit(),
+        lambda: hubbard(diva.lattice.chain(8), 4, 11),
+    ],
+)
+def test_orbitals_and_their_pairs_come_back(make, path):
+    calc = solve(make(), chkfile=path, functional="gnof", searches=3)
+    loaded = diva.DIVA(make(), "gnof").update_from_chk(path)
+    for name in [*RESULTS, "v_hxc", "v_xc", "pks"]:
+        np.testing.assert_equal(plain(getattr(loaded, name)), plain(getattr(calc, name)), name)
+    assert loaded.make_rdm2() == pytest.approx(calc.make_rdm2())
+    assert loaded.kernel(loaded.make_rdm1()) == pytest.approx(calc.e_tot, abs=1e-7)
+    assert loaded.converged
+    assert loaded.jk_builds <= 15
+
+
+def test_format_2_opens():
+    calc = diva.DIVA(rhf()).update_from_chk(DATA / "format2.chk")
+    assert (calc.pairs, len(calc.minima)) == ([[0, 1, 2, 3]], 2)
+    assert calc.e_tot == pytest.approx(fci.FCI(rhf()).kernel()[0], abs=1e-7)
+    assert energy_of_rdms(rhf(), calc) == pytest.approx(calc.e_tot, abs=1e-9)
+    with pytest.raises(ValueError, match="another molecule"):
+        diva.DIVA(molecule().RHF().density_fit("weigend")).update_from_chk(DATA / "format2.chk")
+
+
 def test_loaded_results_keep_their_own_functional(path):
     calc = solve(rhf(), functional=diva.Power(0.6), chkfile=path)
     loaded = diva.DIVA(rhf()).set(verbose=2, stdout=io.StringIO()).update_from_chk(path)
@@ -66,7 +93,7 @@ def test_the_file_is_written_every_cycle_beside_the_scf(path):
     calc.run(callback=lambda cycle: saved.append(lib.chkfile.load(path, "diva/e_tot")))
     assert saved == [cycle.e_tot for cycle in calc.history]
     assert lib.chkfile.load(path, "scf/e_tot") == mf.e_tot
-    assert lib.chkfile.load(path, "diva/format_version") == 1
+    assert lib.chkfile.load(path, "diva/format_version") == 2
 
 
 def test_pyscfs_temporary_chkfile_is_the_default(monkeypatch):
@@ -186,7 +213,7 @@ def test_a_file_of_another_u(path):
 
 
 def newer(file):
-    file["diva/format_version"][()] = 2
+    file["diva/format_version"][()] = 3
 
 
 def altered(file):
