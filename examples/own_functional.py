@@ -30,9 +30,18 @@ class FastCsanyiArias(diva.Functional):
         return energy, coulomb - exchange[0] - correlation
 
 
+class ByOrbitals(diva.OrbitalFunctional):
+    """The shortest way: the coefficients of (pp|qq) and of −(pq|pq)."""
+
+    def coefficients(self, n):
+        return 2 * np.outer(n, n), np.outer(n, n) + np.outer(root(n), root(n))
+
+
 if __name__ == "__main__":
     mf = gto.M(atom="H 0 0 0; H 0 0 2.5", basis="6-31g").RHF().run()
     print(f"error of the gradient: {diva.check_gradient(FastCsanyiArias(), mf):.1e}")
     for functional in (CsanyiArias(), FastCsanyiArias()):
         calc = diva.DIVA(mf, functional).run()
         print(f"{functional}: {calc.e_tot:.8f} Eh in {calc.jk_builds} J/K builds")
+    print(f"built in: {diva.DIVA(mf, 'ca').kernel():.8f} Eh")
+    print(f"by orbitals: {diva.DIVA(mf, ByOrbitals()).kernel():.8f} Eh")

@@ -8,7 +8,13 @@ from pyscf import lib as _lib
 from pyscf import scf as _scf
 
 from pyscf_diva import grad, handover, lattice, plot, scanner  # noqa: F401 (they extend DIVA)
-from pyscf_diva.functionals import Functional, PairFunctional, Power
+from pyscf_diva.functionals import (
+    Functional,
+    OrbitalFunctional,
+    PairFunctional,
+    Power,
+    RangeSeparated,
+)
 from pyscf_diva.method import DIVA
 from pyscf_diva.run.workbench import check_gradient, decompose
 
@@ -16,8 +22,10 @@ __version__ = "0.1.0"
 __all__ = [
     "DIVA",
     "Functional",
+    "OrbitalFunctional",
     "PairFunctional",
     "Power",
+    "RangeSeparated",
     "check_gradient",
     "decompose",
     "lattice",

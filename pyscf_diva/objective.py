@@ -197,6 +197,7 @@ class Problem:
     Slow work within a step tells ``pulse`` how it is getting on. ``reserve`` raises
     if a search on whole matrices would not fit into memory. Without ``check_saddles``,
     a run stays at the nearest stationary point unless the user asks for more searches.
+    ``dear`` says that an evaluation is slow even with few orbitals.
     """
 
     evaluate: Objective
@@ -206,6 +207,7 @@ class Problem:
     resolution: float = 1e-7
     convex: bool = False
     check_saddles: bool = True
+    dear: bool = False
     model: Callable[[Evaluation], Objective] | None = None
     shells: Shells | None = None
     on_shells: Objective | None = None

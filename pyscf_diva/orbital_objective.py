@@ -88,13 +88,15 @@ class Interaction(Protocol):
 
 @dataclass(frozen=True)
 class Levels:
-    """Three views of the same integrals. ``rough`` serves the search. ``smooth`` is
-    less incomplete, and has no rounding noise. ``exact`` is the dear one.
+    """Views of the same integrals. ``rough`` serves the search. ``smooth`` is
+    less incomplete, and has no rounding noise. ``exact`` is the dear one. ``double`` is
+    the part that is held in double precision, for finite differences.
     """
 
     rough: Interaction
     smooth: Interaction
     exact: Interaction
+    double: Interaction
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ EXPECTED = {
     "natural_fcidump.py": "from the molecule -76.26640483, from the file -76.26640483",
     "open_shell.py": "converged DIVA energy = -75.793564",
     "orbital_files.py": "wrote water.molden",
-    "own_functional.py": "FastCsanyiArias: -1.005703",
+    "own_functional.py": "by orbitals: -1.005703",
     "pictures.py": "\nconverged DIVA energy",
     "restart.py": "final: -8.05688072 (converged)",
     "site_functional.py": "1.0   1.17157",

@@ -3,22 +3,44 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from pyscf_diva.functionals.base import Functional
+from pyscf_diva.functionals.bbc import BBC
+from pyscf_diva.functionals.csanyi import CsanyiArias, CsanyiGoedeckerArias
+from pyscf_diva.functionals.goedecker_umrigar import GoedeckerUmrigar
+from pyscf_diva.functionals.marques_lathiotakis import MarquesLathiotakis
+from pyscf_diva.functionals.orbital import OrbitalFunctional
 from pyscf_diva.functionals.pair import PairFunctional
 from pyscf_diva.functionals.pair_terms import VARIANTS
 from pyscf_diva.functionals.power import Power
+from pyscf_diva.functionals.range_separated import RangeSeparated
 from pyscf_diva.functionals.tows_pastor import TowsPastor
 
-_BY_NAME: dict[str, Callable[[], Functional]] = {
-    **dict.fromkeys(("muller", "mueller", "mbb"), partial(Power, 0.5)),
-    **dict.fromkeys(("towspastor", "toewspastor", "tp"), TowsPastor),
-    **dict.fromkeys(("hf", "hartreefock"), partial(Power, 1.0)),
-    **{name: partial(PairFunctional, name) for name in VARIANTS},
+__all__ = ["Functional", "OrbitalFunctional", "PairFunctional", "Power", "RangeSeparated"]
+
+# The class and its arguments.
+_BY_NAME: dict[str, tuple[Any, ...]] = {
+    "muller": (Power, 0.5),
+    "tows-pastor": (TowsPastor,),
+    "hf": (Power, 1.0),
+    **{name: (PairFunctional, name) for name in VARIANTS},
+    "range-separated": (RangeSeparated,),
+    "gu": (GoedeckerUmrigar,),
+    "ca": (CsanyiArias,),
+    "cga": (CsanyiGoedeckerArias,),
+    "bbc1": (BBC, 1),
+    "bbc2": (BBC, 2),
+    "ml": (MarquesLathiotakis, False),
+    "ml-sic": (MarquesLathiotakis, True),
 }
+_SPELLINGS = {
+    **{name.replace("-", ""): name for name in _BY_NAME},
+    **dict.fromkeys(("mueller", "mbb"), "muller"),
+    **dict.fromkeys(("toewspastor", "tp"), "tows-pastor"),
+    "hartreefock": "hf",
+}
+_CLASSES = {kind.__name__: kind for kind, *_ in _BY_NAME.values()}
 
 
 def resolve(functional: str | Functional) -> Functional:
@@ -29,24 +51,21 @@ def resolve(functional: str | Functional) -> Functional:
         raise TypeError(f"Pass an instance, {functional.__name__}(...), not the class.")
     letters = unicodedata.normalize("NFKD", str(functional)).lower()
     name = "".join(filter(str.isalnum, letters))
-    if not isinstance(functional, str) or name not in _BY_NAME:
+    if not isinstance(functional, str) or name not in _SPELLINGS:
+        names = ", ".join(f'"{name}"' for name in _BY_NAME)
         raise ValueError(
-            f'Unknown functional {functional!r}. Use "muller", "tows-pastor", "hf", '
-            '"gnof", "gnofm", "pnof5", "pnof7", "pnof7s", '
-            "diva.Power(alpha), or an instance of a subclass of diva.Functional."
+            f"Unknown functional {functional!r}. Use {names}, diva.Power(alpha), or an instance "
+            "of a subclass of diva.Functional or diva.OrbitalFunctional."
         )
-    return _BY_NAME[name]()
-
-
-def _built_in() -> dict[str, type[Functional]]:
-    return {kind.__name__: kind for kind in (type(make()) for make in _BY_NAME.values())}
+    kind, *arguments = _BY_NAME[_SPELLINGS[name]]
+    return kind(*arguments)
 
 
 def recipe(functional: Functional) -> list[Any] | None:
-    """The class and the arguments of a built-in functional, for a chkfile."""
-    name = next((name for name, kind in _built_in().items() if isinstance(functional, kind)), None)
-    return [name, list(functional._arguments)] if name else None
+    """The class and the arguments of a built-in functional, for a chkfile. Else None."""
+    kind = next((kind for kind in type(functional).__mro__ if kind in _CLASSES.values()), None)
+    return [kind.__name__, list(functional._arguments)] if kind else None
 
 
 def from_recipe(stored: list[Any]) -> Functional:
-    return _built_in()[stored[0]](*stored[1])
+    return _CLASSES[stored[0]](*stored[1])

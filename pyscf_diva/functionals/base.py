@@ -10,6 +10,7 @@ import numpy as np
 from pyscf_diva.density import Array, Density, diagonal, transpose
 from pyscf_diva.functionals.finite_difference import numerical_gradient
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
+from pyscf_diva.hamiltonian.derivatives import Derivatives
 from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem
 
 
@@ -22,6 +23,8 @@ class Functional:
 
     convex = False
     _has_forces = False
+    # Whether it is known to lie at or below Hartree–Fock at any determinant.
+    _below_hartree_fock = False
 
     def interaction(self, gamma: Density, hamiltonian: Hamiltonian) -> float | tuple[float, Array]:
         """Return W, or better the pair of W and ∂W/∂γ.
@@ -76,12 +79,25 @@ class Functional:
                 f"{channels * size * (size + 1)} energies for each gradient."
             )
 
-    def _pair_weights(self, density: Density) -> Array:
-        """The f_p with the exchange part −f_p f_q in the 2-RDM, if it has that form."""
+    def _exchange_weights(self, density: Density) -> Array:
+        """The B_pq of each spin in the 2-RDM η_p η_q − B_pq, if it has that form."""
         raise NotImplementedError(
-            f"{self!r} defines no two-particle density matrix, and so no nuclear "
-            'gradient. Both are available for "muller", "hf" and Power.'
+            f'{self!r} defines no two-particle density matrix. "muller", "gnof" and most other '
+            "built-in functionals do."
         )
+
+    def _lagrangian(self, hamiltonian: Hamiltonian, density: Density) -> Array:
+        """λ of each spin, in the natural orbitals: the field on orbital p, along q."""
+        raise NotImplementedError(
+            f"{self!r} defines no two-particle density matrix, which the ionisation energies "
+            'need. "muller", "gnof" and most other built-in functionals do.'
+        )
+
+    def _derivative(
+        self, hamiltonian: Hamiltonian, density: Density, derivatives: Derivatives
+    ) -> Array:
+        """The nuclear gradient of W at fixed AO coefficients, if it ``_has_forces``."""
+        raise NotImplementedError
 
     def _double_occupation(self, density: Density) -> Array | None:
         """<n_i↑ n_i↓> on a lattice, if the functional defines it."""
@@ -156,6 +172,8 @@ def _through_whole_matrices(
 
 class BuiltIn(Functional):
     """A functional that supplies ``_evaluate`` itself, with all its hints to the solver."""
+
+    _below_hartree_fock = True
 
     def __init_subclass__(cls) -> None:
         if "interaction" in vars(cls):

@@ -14,11 +14,13 @@ from pyscf.qmmm import itrf
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.integrals import integrals_of
+from pyscf_diva.hamiltonian.integrals.orbital_forces import by_atom
 from pyscf_diva.hamiltonian.mean_field import (
     MeanField,
     detached,
     is_customised,
     is_model,
+    long_range,
     without_newton,
 )
 
@@ -107,8 +109,7 @@ class Derivatives:
     def _by_atom(self, derivative: Array, matrix: Array) -> Array:
         """Contract the derivative of a matrix by the centre of its bra, for bra and ket."""
         by_orbital = 2 * np.einsum("xij,ij->ix", np.asarray(derivative), matrix)
-        slices = self._mol.aoslice_by_atom()
-        force = np.array([by_orbital[start:stop].sum(0) for *_, start, stop in slices])
+        force = by_atom(self._mol, by_orbital)
         # With density fitting, the auxiliary functions move too.
         auxiliary = getattr(derivative, "aux", np.zeros_like(force))
         return force + auxiliary.reshape(-1, *force.shape).sum(axis=0)
@@ -128,9 +129,14 @@ class Derivatives:
         """Of ½ tr(dm J[dm])."""
         return self._by_atom(self._own.get_j(self._mol, dm), dm)
 
-    def exchange(self, dm: Array) -> Array:
-        """Of ½ tr(dm K[dm])."""
-        return self._by_atom(self._integrals.exchange_derivative(self._own, dm), dm)
+    def exchange(self, dm: Array, omega: float | None = None) -> Array:
+        """Of ½ tr(dm K[dm]), for the interaction erf(ωr)/r if ``omega`` is given."""
+        integrals, own = self._integrals, self._own
+        if omega is not None:
+            mf = long_range(self._mf, omega)
+            integrals = integrals_of(mf)
+            own = _gradient_object(mf).set(verbose=own.verbose, max_memory=own.max_memory)
+        return self._by_atom(integrals.exchange_derivative(own, dm), dm)
 
     def by_orbital(self, orbitals: Array, coulomb: Array, exchange: Array) -> Array:
         """Of Σ (A_pq J_pq − B_pq K_pq), for orbitals in the AO basis."""

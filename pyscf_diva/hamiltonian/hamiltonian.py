@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -47,6 +48,8 @@ class Hamiltonian:
         hcore = basis.operator(hcore)
         self.hcore = np.broadcast_to(hcore, (len(nelec), *hcore.shape[-2:]))
         self.builds = 0
+        # What functionals have derived from this Hamiltonian, and want to use again.
+        self.cache: dict[object, Any] = {}
         self._last: tuple[Array, Array, Array, Array] | None = None
 
     def reserve(self) -> None:

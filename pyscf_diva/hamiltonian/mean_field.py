@@ -102,6 +102,13 @@ def detached(mf: MeanField) -> MeanField:
     return copy
 
 
+def long_range(mf: MeanField, omega: float) -> MeanField:
+    """A copy whose electrons repel each other by erf(ωr)/r."""
+    mol = mf.mol.copy()
+    mol.omega = omega
+    return detached(mf).reset(mol)
+
+
 def run(mf: MeanField) -> MeanField:
     """Run ``mf``, and return its detached copy. It need not converge."""
     try:

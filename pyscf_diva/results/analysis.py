@@ -48,7 +48,7 @@ def _pair_density_of_orbitals(terms: OrbitalTerms) -> Array:
 
 
 def make_rdm2(results: Results, max_memory: float) -> Array | tuple[Array, Array, Array]:
-    """η_p η_r δ_pq δ_rs − f_p f_q δ_ps δ_qr, the second term for equal spins alone."""
+    """η_p η_r δ_pq δ_rs − B_pq δ_ps δ_qr, the second term for equal spins alone."""
     density = results.density()
     channels, size = density.angles.shape
     memory.refuse_excess(
@@ -59,14 +59,14 @@ def make_rdm2(results: Results, max_memory: float) -> Array | tuple[Array, Array
     )
     if results._terms is not None:
         return _pair_density_of_orbitals(results._terms)
-    weights = results._functional._pair_weights(density)
+    weights = results._functional._exchange_weights(density)
     if channels == 1:
-        return _pair_density(results.mo_occ, results.mo_occ, 2 * np.outer(weights, weights))
+        return _pair_density(results.mo_occ, results.mo_occ, 2 * weights[0])
     up, down = results.mo_occ
     return (
-        _pair_density(up, up, np.outer(weights[0], weights[0])),
+        _pair_density(up, up, weights[0]),
         _pair_density(up, down, 0.0),
-        _pair_density(down, down, np.outer(weights[1], weights[1])),
+        _pair_density(down, down, weights[1]),
     )
 
 

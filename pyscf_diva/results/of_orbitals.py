@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from pyscf_diva.density import Array, angles_of, compose, pair_sum
+from pyscf_diva.density import Array, compose, pair_sum
 from pyscf_diva.functionals.by_orbital import ByOrbital
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.holes import StandardForm
@@ -15,6 +15,7 @@ from pyscf_diva.orbital_objective import Pairing, State
 from pyscf_diva.results.ionisation import ionisation_lines
 from pyscf_diva.results.orbital_terms import OrbitalTerms
 from pyscf_diva.results.results import Results
+from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
 from pyscf_diva.solvers.orbital.descent import gap
 from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.finish import Landscape
@@ -144,7 +145,7 @@ def resumed(setting: Setting, results: Results) -> State | None:
     orbitals = form.signs * scipy.linalg.polar(orbitals)[0]
     n = 1 - results.mo_occ / 2 if form.of_holes else results.mo_occ / 2
     if pairing is None:
-        return State(orbitals, angles_of(n))
+        return State(orbitals, FixedSum.angles(n))
     singles = np.flatnonzero(results._terms.spin)
     if results.pairs is None or len(singles) != pairing.singles:
         return None
@@ -154,4 +155,6 @@ def resumed(setting: Setting, results: Results) -> State | None:
     members = members[::-1] if form.of_holes else members
     order = np.concatenate([members[0], singles, members[1:].ravel()])
     order = np.append(order, np.setdiff1d(np.arange(len(n)), order))
-    return State(orbitals[:, order], angles_of(np.sqrt(n[members[1:]] / n[members[0]]).ravel()))
+    return State(
+        orbitals[:, order], PairSums(pairing).angles(np.sqrt(n[members[1:]] / n[members[0]]))
+    )

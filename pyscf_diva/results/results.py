@@ -76,6 +76,12 @@ class Results:
         orbitals = orbitals if from_ao is None else from_ao @ orbitals
         return Density(orbitals, angles_of(occupations * len(occupations) / 2))
 
+    def lagrangian(self, hamiltonian: Hamiltonian) -> Array:
+        """λ of each spin, in the basis of ``mo_coeff``."""
+        if self._terms is not None:
+            return self._terms.lagrangian[None]
+        return self._functional._lagrangian(hamiltonian, self.density(hamiltonian.basis.dual.T))
+
     def belong_to(self, hamiltonian: Hamiltonian) -> bool:
         """Whether this Hamiltonian gives ``e_tot`` back, as far as that can be told."""
         if (self._onsite is None) != (hamiltonian.onsite is None):

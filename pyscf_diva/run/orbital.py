@@ -14,9 +14,9 @@ from pyscf.lib import logger
 from pyscf_diva.density import Array, Density
 from pyscf_diva.functionals import Power
 from pyscf_diva.functionals.by_orbital import ByOrbital
-from pyscf_diva.hamiltonian import Reference
+from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.hamiltonian.holes import StandardForm
-from pyscf_diva.orbital_objective import OrbitalProblem, State
+from pyscf_diva.orbital_objective import OrbitalProblem, Pairing, State
 from pyscf_diva.records import Cycle
 from pyscf_diva.results import Results, of_orbitals
 from pyscf_diva.run.listener import Listener
@@ -24,6 +24,7 @@ from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
 from pyscf_diva.solvers.matrix import diva
 from pyscf_diva.solvers.orbital import hops, start
+from pyscf_diva.solvers.orbital.check import finite_difference_error
 from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
 from pyscf_diva.solvers.orbital.finish import Landscape
 from pyscf_diva.solvers.orbital.search import OrbitalOutcome, Reports, Route, Search, Workers
@@ -63,6 +64,37 @@ def _refuse_options(options: Options, hcore: Array) -> None:
         )
 
 
+def _landscape(
+    hamiltonian: Hamiltonian, functional: ByOrbital, pairing: Pairing | None, reference: Reference
+) -> Landscape:
+    size, total = hamiltonian.hcore.shape[-1], hamiltonian.nelec[0]
+    problem = OrbitalProblem(
+        *(hamiltonian.hcore[0], hamiltonian.energy_nuc, hamiltonian.scale),
+        PairSums(pairing) if pairing else FixedSum(total, size),
+        functional._terms(pairing),
+    )
+    levels = hamiltonian.integrals.for_orbitals.levels(
+        hamiltonian.oao_coeff, reference.matrix.mean(axis=0), hamiltonian.max_memory
+    )
+    return Landscape(problem, levels)
+
+
+def gradient_error(reference: Reference, functional: ByOrbital, seed: int) -> float:
+    """As ``check_gradient``, for the orbitals and for the occupations."""
+    hamiltonian = StandardForm.of(reference.hamiltonian, functional._has_pairs).hamiltonian
+    pairing, generator = functional._pairing(hamiltonian), np.random.default_rng(seed)
+    landscape, size = (
+        _landscape(hamiltonian, functional, pairing, reference),
+        len(hamiltonian.hcore[0]),
+    )
+    # Small holes, where every term of a pair functional counts.
+    count, limits = (pairing.pairs * pairing.weak, (0.2, 0.35)) if pairing else (size, (0.5, 1.3))
+    state = State(
+        np.linalg.qr(generator.normal(size=(size, size)))[0], generator.uniform(*limits, count)
+    )
+    return finite_difference_error(landscape, state, generator)
+
+
 class OrbitalRun:
     """Setting it up checks the input, and ``minimise`` does the work.
 
@@ -89,19 +121,11 @@ class OrbitalRun:
 
     @cached_property
     def _setting(self) -> of_orbitals.Setting:
-        hamiltonian, pairing = self._form.hamiltonian, self._pairing
-        size, total = hamiltonian.hcore.shape[-1], hamiltonian.nelec[0]
-        problem = OrbitalProblem(
-            *(hamiltonian.hcore[0], hamiltonian.energy_nuc, hamiltonian.scale),
-            PairSums(pairing) if pairing else FixedSum(total, size),
-            self._functional._terms(pairing),
+        landscape = _landscape(
+            self._form.hamiltonian, self._functional, self._pairing, self._reference
         )
-        levels = hamiltonian.integrals.for_orbitals.levels(
-            hamiltonian.oao_coeff, self._reference.matrix.mean(axis=0), hamiltonian.max_memory
-        )
-        landscape = Landscape(problem, levels)
         original = self._reference.hamiltonian
-        return of_orbitals.Setting(original, self._functional, self._form, pairing, landscape)
+        return of_orbitals.Setting(original, self._functional, self._form, self._pairing, landscape)
 
     def results(self, e_reference: float, outcome: OrbitalOutcome) -> Results:
         return of_orbitals.collect(self._setting, e_reference, outcome)

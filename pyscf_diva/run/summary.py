@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pyscf.lib import logger
 
-from pyscf_diva.functionals.base import BuiltIn
+from pyscf_diva.functionals import recipe
 from pyscf_diva.results import Results
 from pyscf_diva.run.settings import Options
 
@@ -20,17 +20,16 @@ def _cure(results: Results, options: Options) -> str:
     if options.trial == "ray":
         return 'The ray cannot move on once an occupation is 0 or 1. Use trial="model".'
     cure = "The tolerances may be below the rounding error: raise them, or try another dm0."
-    if not isinstance(results._functional, BuiltIn):
+    if recipe(results._functional) is None:
         return f"If the functional returns a gradient, test it with diva.check_gradient. {cure}"
     return cure
 
 
 def log_result(results: Results, options: Options, log: logger.Logger) -> None:
-    # No built-in functional lies above Hartree–Fock at a determinant.
     above = results.e_corr > _SAME_ENERGY * (1 + abs(results.e_tot))
     if not results.converged:
         log.warn("DIVA not converged (%s). %s", results.stop_reason, _cure(results, options))
-    elif above and isinstance(results._functional, BuiltIn):
+    elif above and results._functional._below_hartree_fock:
         log.warn(
             "The result lies %.3g above the mean field, so it is not the lowest state. %s"
             "Raise searches, or go on from the mean field: use kernel(mf.make_rdm1()) and "

@@ -20,12 +20,14 @@ from pyscf_diva.density import (
     unstack,
 )
 from pyscf_diva.functionals import Functional
+from pyscf_diva.functionals.by_orbital import ByOrbital
 from pyscf_diva.hamiltonian import Hamiltonian, Reference, read
 from pyscf_diva.hamiltonian.basis import ROUNDING
 from pyscf_diva.hamiltonian.mean_field import MeanField, real_symmetric
 from pyscf_diva.hamiltonian.review import review
 from pyscf_diva.objective import Problem
 from pyscf_diva.records import Interpolation, SiteFunctional
+from pyscf_diva.run import orbital
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
 from pyscf_diva.run.start import by_site
@@ -140,10 +142,12 @@ def decompose(dm: Any) -> tuple[Array, Array]:
 def check_gradient(functional: str | Functional, mf: MeanField, seed: int = 0) -> float:
     """The relative error of a functional's gradient, against central differences.
 
-    They are taken along random directions, at a random γ inside Ω, for the Hamiltonian
+    They are taken along random directions, at random orbitals and occupations, for the Hamiltonian
     of ``mf``. A right gradient gives less than 1e-6.
     """
     functional, hamiltonian = functionals.resolve(functional), read(mf)
+    if isinstance(functional, ByOrbital):
+        return orbital.gradient_error(Reference(hamiltonian), functional, seed)
     functional._problem(hamiltonian, Reference(hamiltonian))
     generator, shape = np.random.default_rng(seed), hamiltonian.hcore.shape
     angles = restore_trace(generator.uniform(0.5, 1.1, shape[:2]), hamiltonian.nelec)

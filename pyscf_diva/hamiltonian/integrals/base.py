@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 from pyscf.lib import logger
 
 from pyscf_diva.density import Array
@@ -30,6 +31,12 @@ class Integrals(ABC):
     @abstractmethod
     def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
         """J of one symmetric matrix, and K of each in a stack."""
+
+    def get_j(self, dm: Array) -> Array:
+        return np.asarray(self._mf.get_j(self._mf.mol, dm, 1))
+
+    def get_k(self, dms: Array) -> Array:
+        return self.get_jk(np.zeros_like(dms[0]), dms)[1]
 
     @property
     def repulsive(self) -> bool:

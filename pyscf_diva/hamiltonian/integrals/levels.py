@@ -80,4 +80,4 @@ def levels(factors: Factors, basis: Array, gamma: Array) -> Levels:
     tail = _tasks(_blocks((stacks.pop() for _ in range(len(stacks))), basis, kind))
     exact = Factorised(head + middle + tail, noise)
     smooth = exact if few or not tail else Factorised(head + middle, noise)
-    return Levels(Factorised(rough, _SINGLE), smooth, exact)
+    return Levels(Factorised(rough, _SINGLE), smooth, exact, Factorised(head, _DOUBLE))

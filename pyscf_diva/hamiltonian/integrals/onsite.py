@@ -32,7 +32,7 @@ class OnSite(Integrals):
     def levels(self, coefficients: Array, gamma: Array, max_memory: float) -> Levels:
         on_sites = np.array_equal(coefficients, np.eye(len(coefficients)))
         interaction = BySite(self.onsite, None if on_sites else coefficients)
-        return Levels(interaction, interaction, interaction)
+        return Levels(*[interaction] * 4)
 
     @property
     def can_be_dumped(self) -> bool:

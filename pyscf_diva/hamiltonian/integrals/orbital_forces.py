@@ -25,7 +25,7 @@ def _batches(mol: Any, elements: int, limit: float = _BATCH) -> Iterator[tuple[i
         yield first, last, slice(starts[first], starts[last])
 
 
-def _by_atom(mol: Any, by_function: Array) -> Array:
+def by_atom(mol: Any, by_function: Array) -> Array:
     return np.array([by_function[start:stop].sum(0) for *_, start, stop in mol.aoslice_by_atom()])
 
 
@@ -48,7 +48,7 @@ def exact_derivative(mol: Any, orbitals: Array, a: Array, b: Array, max_memory: 
                 left @ coulomb - (crossed[rows, :, columns] + crossed[columns, :, rows]).T / 2
             )
             force[mu] = -4 * np.tensordot(slopes[:, place], pair_density * twice)
-    return _by_atom(mol, force)
+    return by_atom(mol, force)
 
 
 def _solve_metric(metric: Array, right_side: Array) -> Array:
@@ -88,4 +88,4 @@ def fitted_derivative(mol: Any, auxmol: Any, orbitals: Array, a: Array, b: Array
         slopes = three_centre("int3c2e_ip2", first, last)
         by_auxiliary[functions] = 2 * np.einsum("xpq,pq->px", metric_slopes[:, functions], overlaps)
         by_auxiliary[functions] -= 2 * np.einsum("xijp,pji->px", slopes, weights)
-    return _by_atom(mol, by_ao) + _by_atom(auxmol, by_auxiliary)
+    return by_atom(mol, by_ao) + by_atom(auxmol, by_auxiliary)

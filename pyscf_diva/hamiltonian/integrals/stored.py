@@ -29,6 +29,9 @@ class Stored(Integrals):
     def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
         return self._separately(dm_j, dm_k)
 
+    def get_k(self, dms: Array) -> Array:
+        return np.asarray(self._mf.get_k(self._mf.mol, dms, 1))
+
     @property
     def repulsive(self) -> bool:
         eri, size = self._mf._eri, len(self._mf.get_ovlp())

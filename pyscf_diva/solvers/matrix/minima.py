@@ -44,7 +44,7 @@ _MOST_SEARCHES = 100
 
 
 def _is_small(problem: Problem) -> bool:
-    return problem.hcore.shape[-1] <= _SMALL
+    return problem.hcore.shape[-1] <= _SMALL and not problem.dear
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyscf_diva.density import RIGHT_ANGLE, Array, angles_of, restore_trace
+from pyscf_diva.density import Array, angles_of, restore_trace
 from pyscf_diva.orbital_objective import Filling, Indices, Pairing
 
 # The least √n. It keeps ∂E/∂n finite, and costs the energy nothing.
@@ -54,21 +54,30 @@ class PairSums:
 
 @dataclass(frozen=True)
 class FixedSum:
-    """n = sin²x for ``size`` orbitals. One factor on every tan x keeps the sum at ``total``."""
+    """√n = sin²θ for ``size`` orbitals, as in a pair. One factor on every n/(1 − n) keeps the
+    sum at ``total``.
+    """
 
     total: float
     size: int
 
+    @staticmethod
+    def angles(occupations: Array) -> Array:
+        return angles_of(np.sqrt(np.maximum(occupations, 0)))
+
     def filling(self, angles: Array) -> Filling:
-        folded = np.clip(abs(angles - np.pi * np.round(angles / np.pi)), _FLOOR, RIGHT_ANGLE)
-        restored = restore_trace(folded[None], np.array([self.total]))[0]
+        sine, cosine = abs(np.sin(angles)), abs(np.cos(angles))
+        x = np.arctan2(sine**2 + _FLOOR, cosine * np.sqrt(1 + sine**2))  # n = sin²x
+        x = restore_trace(x[None], np.array([self.total]))[0]
+        restored = np.arctan2(np.sqrt(np.sin(x)), np.cos(x) / np.sqrt(1 + np.sin(x)))
         # An angle that has crossed a boundary stays on that side, as L-BFGS expects.
-        angles = angles + np.copysign(1, np.sin(2 * angles)) * (restored - folded)
-        return Filling(angles, np.sin(restored) ** 2 + _FLOOR**2, np.cos(restored) ** 2)
+        angles = angles + np.copysign(1, np.sin(2 * angles)) * (restored - np.arctan2(sine, cosine))
+        return Filling(angles, np.sin(x) ** 2 + _FLOOR**2, np.cos(x) ** 2)
 
     def pull_back(self, filling: Filling, slopes: Array) -> Array:
-        weights = filling.occupations * filling.holes + 1e-300
-        return (slopes - np.average(slopes, weights=weights)) * np.sin(2 * filling.angles)
+        n = filling.occupations
+        mu = np.average(slopes, weights=n * filling.holes + 1e-300)
+        return (slopes - mu) * 2 * np.sqrt(n) * np.sin(2 * filling.angles)
 
     def groups(self) -> list[Indices]:
         return [np.arange(first, self.size, _GROUPS) for first in range(min(_GROUPS, self.size))]

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyscf_diva.density import RIGHT_ANGLE, Array
+from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Indices, State
-from pyscf_diva.solvers.orbital.constraints import PairSums
+from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
 from pyscf_diva.solvers.orbital.energy import Point, shaken
 
 # Every hop ends with a rotation of this size, which leaves saddle points.
@@ -23,6 +23,8 @@ _FRESH = 0.025
 _BROKEN, _OPENED = 0.3, 0.6
 # So many neighbouring pairs pool so many of their weakest orbitals.
 _NEIGHBOURS, _POOLED = 4, 2
+# Free occupations start within these limits.
+_INSIDE = (1e-4, 1 - 3e-3)
 _HALF_TURN = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2)
 
 
@@ -123,5 +125,4 @@ def free_hop(point: Point, number: int) -> State:
 
 def inside(orbitals: Array, occupations: Array) -> State:
     """A start with free occupations, none of them on the boundary."""
-    angles = np.arcsin(np.sqrt(np.clip(occupations, 0, 1)))
-    return State(orbitals, np.clip(angles, _SHAKE, RIGHT_ANGLE - 5 * _SHAKE))
+    return State(orbitals, FixedSum.angles(np.clip(occupations, *_INSIDE)))

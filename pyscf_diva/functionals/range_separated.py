@@ -1,0 +1,87 @@
+"""A density functional at short range, and the power functional at long range:
+
+    W = ½ tr(ρ J[ρ]) + E_xc^sr[ρ] − ½ Σ_spin tr(P K_lr[P]),    P = γ^α
+
+K_lr belongs to erf(ωr)/r. The form is that of Ai, Fang and Su; the parameters are not theirs.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from pyscf_diva.density import Array, Density
+from pyscf_diva.functionals.base import Functional
+from pyscf_diva.functionals.power import Power
+from pyscf_diva.hamiltonian import Hamiltonian, Reference
+from pyscf_diva.hamiltonian.derivatives import Derivatives
+from pyscf_diva.hamiltonian.short_range import check_xc
+from pyscf_diva.hamiltonian.split import Split
+from pyscf_diva.objective import Problem
+
+
+class RangeSeparated(Power):
+    """``xc`` is libxc's name for the short-range part, which is taken at ``omega`` (1/bohr).
+
+    At α = 1 it is Kohn–Sham theory with the functional ``LR_HF(omega)+xc``.
+    """
+
+    _below_hartree_fock = False
+
+    def __init__(
+        self, alpha: float = 0.6, omega: float = 0.45, xc: str = "GGA_X_ITYH,GGA_C_LYPR"
+    ) -> None:
+        super().__init__(alpha)
+        if not (isinstance(omega, Real) and 0 < float(omega) < np.inf):
+            raise ValueError(f"omega must be a positive number, in 1/bohr, not {omega!r}.")
+        check_xc(xc)
+        self._omega: float = float(omega)
+        self._xc: str = xc
+        self.convex = False
+
+    @property
+    def omega(self) -> float:
+        return self._omega
+
+    @property
+    def xc(self) -> str:
+        return self._xc
+
+    @property
+    def _arguments(self) -> tuple[object, ...]:
+        return self.alpha, self.omega, self.xc
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}{self._arguments!r}"
+
+    def _split(self, hamiltonian: Hamiltonian) -> Split:
+        key = Split, self.xc, self.omega
+        if key not in hamiltonian.cache:
+            hamiltonian.cache[key] = Split(hamiltonian, self.xc, self.omega)
+        return hamiltonian.cache[key]
+
+    def _problem(self, hamiltonian: Hamiltonian, reference: Reference) -> Problem:
+        self._split(hamiltonian)
+        return replace(super()._problem(hamiltonian, reference), dear=True)
+
+    def _fields(self, hamiltonian: Hamiltonian, sources: Array) -> tuple[Array, float]:
+        hamiltonian.builds += 1
+        gamma, power = sources
+        coulomb, exchange, energy, potential = self._split(hamiltonian).fields(gamma, power)
+        # The quadratic form holds half of tr(V_xc ρ) in place of E_xc.
+        rest = energy - float(np.vdot(potential, gamma)) / len(gamma)
+        return np.array([hamiltonian.hcore + coulomb + potential, exchange]), rest
+
+    _exchange_weights = Functional._exchange_weights
+
+    def _derivative(
+        self, hamiltonian: Hamiltonian, density: Density, derivatives: Derivatives
+    ) -> Array:
+        gamma = hamiltonian.basis.density_to_ao(density.matrix)
+        force = self._split(hamiltonian).short_range.derivative(gamma)
+        return force + super()._derivative(hamiltonian, density, derivatives)
+
+    def _exchange_derivative(self, derivatives: Derivatives, matrix: Array) -> Array:
+        return derivatives.exchange(matrix, self.omega)
