@@ -7,7 +7,7 @@ modules are private, and may change.
 from pyscf import lib as _lib
 from pyscf import scf as _scf
 
-from pyscf_diva import grad, handover, lattice, plot, scanner  # noqa: F401 (they extend DIVA)
+from pyscf_diva import addons, lattice, plot  # noqa: F401 (addons extends DIVA)
 from pyscf_diva.functionals import (
     Functional,
     OrbitalFunctional,
@@ -16,6 +16,7 @@ from pyscf_diva.functionals import (
     RangeSeparated,
 )
 from pyscf_diva.method import DIVA
+from pyscf_diva.run.inversion import invert
 from pyscf_diva.run.workbench import check_gradient, decompose
 
 __version__ = "0.1.0"
@@ -28,6 +29,7 @@ __all__ = [
     "RangeSeparated",
     "check_gradient",
     "decompose",
+    "invert",
     "lattice",
     "plot",
 ]

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from pyscf import lib
+from pyscf.data import elements
 from pyscf.lib import logger
 
 from pyscf_diva import functionals
@@ -16,6 +17,7 @@ from pyscf_diva.density import Array, unstack
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian, read
 from pyscf_diva.hamiltonian.basis import NO_SITES
+from pyscf_diva.hamiltonian.frozen import checked_frozen
 from pyscf_diva.hamiltonian.mean_field import (
     MeanField,
     detached,
@@ -29,11 +31,12 @@ from pyscf_diva.records import (
     Analysis,
     Cycle,
     Interpolation,
+    Ionisation,
     PseudoKohnSham,
     SiteFunctional,
     StopReason,
 )
-from pyscf_diva.results import Results, analysis, chkfile
+from pyscf_diva.results import Results, analysis, chkfile, ionisation
 from pyscf_diva.results.natural_orbitals import irrep_ids
 from pyscf_diva.run import driver, settings, summary, workbench
 from pyscf_diva.run.progress import Progress
@@ -54,6 +57,7 @@ class DIVA(lib.StreamObject):
     algorithm = "soft"
     trial = "model"
     init_potential: str | Array = "direct"
+    frozen: int | Sequence[int] | None = None
     conv_tol = 1e-8
     conv_tol_dm = 1e-5
     conv_tol_gap = 1e-4
@@ -87,6 +91,7 @@ class DIVA(lib.StreamObject):
     # The modules that stand on top of this class add these methods.
     nuc_grad_method: ClassVar[Callable[..., Any]]
     Gradients: ClassVar[Callable[..., Any]]
+    Hessian: ClassVar[Callable[..., Any]]
     as_scanner: ClassVar[Callable[..., Any]]
 
     _keys = frozenset({*settings.NAMES, *_RESULTS})
@@ -100,6 +105,7 @@ class DIVA(lib.StreamObject):
         mf: MeanField,
         functional: str | Functional | None = None,
         algorithm: str | None = None,
+        frozen: int | Sequence[int] | None = None,
     ) -> None:
         refuse_unsupported(mf)
         self._scf = mf
@@ -111,6 +117,8 @@ class DIVA(lib.StreamObject):
         if algorithm is not None:
             settings.check_choice("algorithm", algorithm)
             self.algorithm = algorithm
+        if frozen is not None:
+            self.frozen = frozen
         self._adopt(None)
 
     def _adopt(self, results: Results | None) -> None:
@@ -186,6 +194,13 @@ class DIVA(lib.StreamObject):
         total = np.atleast_2d(results.site_occ).sum(axis=0)
         return self.v_hxc - results._onsite * total / 2
 
+    def set_frozen(self) -> DIVA:
+        """Freeze the chemical core, as PySCF's MP2 does."""
+        if is_model(self._scf):
+            raise NotImplementedError("A model has no chemical core. Set frozen to a number.")
+        self.frozen = int(elements.chemcore(self.mol))
+        return self
+
     def check_sanity(self) -> DIVA:
         """Report a misspelt option, at any verbosity."""
         known = set().union(*(vars(cls).get("_keys", ()) for cls in type(self).__mro__))
@@ -246,6 +261,9 @@ class DIVA(lib.StreamObject):
             )
         if results._algorithm == "scaling" and self.algorithm != "scaling":
             logger.warn(self, 'The chkfile holds results of "scaling", not the minimum.')
+        if checked_frozen(self.frozen) != results._frozen[0]:
+            logger.note(self, "frozen is now %s, as in the chkfile.", results._frozen[0])
+            self.frozen = results._frozen[0]
         self._adopt(results)
         return self
 
@@ -275,6 +293,13 @@ class DIVA(lib.StreamObject):
         """Log and return the parts of the energy, the populations and the dipole."""
         log = logger.new_logger(self, verbose)
         return analysis.analyze(self._finished(), self._hamiltonian_of_results(), log)
+
+    def ekt(self) -> Ionisation:
+        """Ionisation energies, their strengths and Dyson orbitals, by extended Koopmans."""
+        results = self._finished()
+        if not results.converged:
+            logger.warn(self, "The run has not converged, so its ionisation energies are rough.")
+        return ionisation.spectrum(results, self._hamiltonian_of_results())
 
     def _of_molecule(self, name: str, mol: Any, dm: Any, *args: Any, **kwargs: Any) -> Any:
         if is_model(self._scf):

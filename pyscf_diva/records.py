@@ -72,7 +72,7 @@ class Interpolation(_Record):
 
 @dataclass(frozen=True)
 class Analysis(_Record):
-    """The four parts of the energy add up to ``e_tot``. A model has no atoms or dipole."""
+    """The parts of the energy add up to ``e_tot``. A model has no atoms or dipole."""
 
     e_nuc: float
     e_one: float
@@ -81,3 +81,29 @@ class Analysis(_Record):
     lowdin_charges: Array | None = None
     mulliken_charges: Array | None = None
     dipole: Array | None = None
+    e_solvent: float = 0.0
+
+
+@dataclass(frozen=True)
+class Ionisation(_Record):
+    """The lines of the extended Koopmans theorem, by ascending energy (Eh).
+
+    A column of ``orbitals`` is a Dyson orbital in the AO basis, whose squared norm is the line's
+    strength. ``spins`` is 0 or 1 where each spin has its own orbitals, and else 0.
+    """
+
+    energies: Array
+    strengths: Array
+    orbitals: Array
+    spins: Any
+
+
+@dataclass(frozen=True)
+class ExactPotential(_Record):
+    """The pKS system of a given density matrix, with the names of ``DIVA``'s results."""
+
+    site_occ: Array
+    v_hxc: Array
+    mu: float | Array
+    pks: PseudoKohnSham
+    converged: bool

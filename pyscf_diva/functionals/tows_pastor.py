@@ -116,6 +116,8 @@ class TowsPastor(BuiltIn):
 
     def _problem(self, hamiltonian: Hamiltonian, reference: Reference) -> Problem:
         cure = 'Use functional="muller".'
+        if hamiltonian.is_partial:
+            raise ValueError(f"Töws–Pastor needs all sites, so it cannot take frozen. {cure}")
         if hamiltonian.onsite is None:
             raise ValueError(
                 "Töws–Pastor needs a Hubbard model: orthonormal sites with an on-site "

@@ -77,7 +77,7 @@ def _lacks_hcore_derivative(mf: MeanField) -> bool:
 
 def _gradient_object(mf: MeanField) -> Any:
     """The mean field's own gradient object, which knows x2c, ECP, QM/MM and fitting."""
-    mf = detached(mf)
+    mf = detached(mf.undo_solvent() if getattr(mf, "with_solvent", None) else mf)
     if _lacks_hcore_derivative(mf):
         mf.with_x2c = None
     gradients = mf.nuc_grad_method()

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from pyscf_diva import memory
 from pyscf_diva.density import Array, Density, diagonal
@@ -15,6 +14,7 @@ from pyscf_diva.hamiltonian.basis import Basis
 from pyscf_diva.hamiltonian.integrals import Integrals
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
 from pyscf_diva.hamiltonian.rough import rough_coulomb
+from pyscf_diva.hamiltonian.solvent import Solvent
 from pyscf_diva.shells import Shells, looks_uniform
 
 # Matrices that differ by less than this have the same J and K, to rounding.
@@ -27,6 +27,8 @@ class Hamiltonian:
     the package. ``mf`` is our own copy of the mean field.
     """
 
+    # Whether some orbitals are frozen, so that the basis is not the whole system's.
+    is_partial = False
     # Numbers by which a chkfile knows its system.
     fingerprint: list[float]
 
@@ -43,7 +45,9 @@ class Hamiltonian:
         """``hcore`` is in the AO basis, and may have a spin axis."""
         self.mf, self.mol, self.integrals, self.basis = mf, mf.mol, integrals, basis
         self.nelec, self.energy_nuc, self.max_memory = nelec, energy_nuc, max_memory
-        self.onsite = integrals.onsite
+        self.onsite = integrals.onsite if basis.is_identity else None
+        with_solvent = getattr(mf, "with_solvent", None)
+        self.solvent = Solvent(with_solvent) if with_solvent else None
         self._may_be_uniform = self.onsite is not None and looks_uniform(hcore, self.onsite)
         hcore = basis.operator(hcore)
         self.hcore = np.broadcast_to(hcore, (len(nelec), *hcore.shape[-2:]))
@@ -86,7 +90,8 @@ class Hamiltonian:
         spaces = [self.basis.dual.T @ functions for functions in self.mol.symm_orb]
         if any(np.iscomplexobj(space) for space in spaces):
             return None
-        frames = [scipy.linalg.orth(space, 1e-6) for space in spaces]
+        singular = (np.linalg.svd(space, full_matrices=False) for space in spaces)
+        frames = [vectors[:, values > 1e-6] for vectors, values, _ in singular]
         return np.sum([k * frame @ frame.T for k, frame in enumerate(frames)], axis=0)
 
     @cached_property
@@ -121,6 +126,13 @@ class Hamiltonian:
         if self.is_model or not (self.basis.has_sites and self.repulsive):
             return np.zeros_like
         return rough_coulomb(self.mol)
+
+    def reaction_field(self, total: Array) -> tuple[float, Array]:
+        """The solvent's energy and potential, for γ of both spins together. Zero in a vacuum."""
+        if self.solvent is None:
+            return 0.0, np.zeros(total.shape)
+        energy, potential = self.solvent(self.basis.density_to_ao(total))
+        return energy, self.basis.operator(potential)
 
     def one_body(self, density: Density) -> tuple[float, Array]:
         """E_nuc + tr(hγ), and h in the natural-orbital basis."""

@@ -8,6 +8,7 @@ import numpy as np
 from pyscf import gto, lib, scf
 
 from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.solvent import refuse_other_solvents
 
 # PySCF has no type annotations.
 MeanField = Any
@@ -26,10 +27,7 @@ def refuse_unsupported(mf: MeanField) -> None:
             "Use a molecule, or a model from diva.lattice.hubbard."
         )
     if getattr(mf, "with_solvent", None) is not None:
-        raise NotImplementedError(
-            "Solvent models are not supported: the solvent is in neither h nor J and K. "
-            "Pass mf.undo_solvent() for a gas-phase calculation."
-        )
+        refuse_other_solvents(mf.with_solvent)
     if hasattr(type(mf), "energy_ewald"):
         raise NotImplementedError(
             "Periodic QM/MM is not supported: its Ewald term is in neither h nor J and K. "
@@ -97,6 +95,9 @@ def detached(mf: MeanField) -> MeanField:
     if hasattr(getattr(copy, "with_df", None), "_rsh_df"):
         copy.with_df._rsh_df = {}
         copy.with_df._cderi_to_save = None
+    for name, part in vars(getattr(copy, "with_solvent", lib.StreamObject())).items():
+        if isinstance(part, dict):
+            setattr(copy.with_solvent, name, dict(part))
     copy._opt, copy.scf_summary = dict(original._opt or {None: None}), dict(original.scf_summary)
     copy.chkfile = None
     return copy

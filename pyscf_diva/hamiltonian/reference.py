@@ -57,6 +57,9 @@ class Reference:
         coulomb, exchange = hamiltonian.get_jk(weight * matrix.sum(axis=0), matrix)
         fock = hamiltonian.hcore + coulomb - exchange
         electronic = weight * float(np.vdot(hamiltonian.hcore + fock, matrix)) / 2
+        if hamiltonian.solvent:
+            energy, potential = hamiltonian.reaction_field(weight * matrix.sum(axis=0))
+            electronic, fock = electronic + energy, fock + potential
         return hamiltonian.energy_nuc + electronic, fock
 
     @cached_property

@@ -21,6 +21,11 @@ class Split:
                 "Range separation needs a molecule with PySCF's own Coulomb integrals: a lattice, "
                 'a model or a custom interaction has no distances. Use diva.Power or "gnof".'
             )
+        if hamiltonian.is_partial:
+            raise NotImplementedError(
+                "A density functional needs the whole density, so range separation has no frozen "
+                "core. Set frozen = None."
+            )
         self._basis, self._coulomb = hamiltonian.basis, hamiltonian.integrals
         self._exchange = integrals_of(long_range(mf, omega))
         self.short_range = ShortRange(mf, xc, omega, hamiltonian.max_memory)

@@ -38,11 +38,22 @@ def _pair_density(first: Array, second: Array, exchange: Array | float) -> Array
     return dm2
 
 
-def _pair_density_of_orbitals(terms: OrbitalTerms) -> Array:
-    p, q = np.indices(terms.coulomb.shape)
-    dm2, transfer = np.zeros(terms.coulomb.shape * 2), terms.pair_transfer()
-    dm2[p, p, q, q] = 2 * terms.coulomb
-    dm2[p, q, q, p] -= 2 * (terms.exchange - transfer)
+def _with_frozen(results: Results, weights: Array, plain: Array) -> Array:
+    """The weights of the active orbitals, and the ``plain`` ones for a frozen orbital."""
+    active = slice(results._frozen[1], results._frozen[1] + weights.shape[-1])
+    plain = plain.copy()
+    plain[..., active, active] = weights
+    return plain
+
+
+def _pair_density_of_orbitals(results: Results, terms: OrbitalTerms, products: Array) -> Array:
+    p, q = np.indices(products.shape)
+    dm2, transfer = (
+        np.zeros(products.shape * 2),
+        _with_frozen(results, terms.pair_transfer(), 0 * products),
+    )
+    dm2[p, p, q, q] = 2 * _with_frozen(results, terms.coulomb, 2 * products)
+    dm2[p, q, q, p] -= 2 * (_with_frozen(results, terms.exchange, products) - transfer)
     dm2[p, q, p, q] -= 2 * transfer
     return dm2
 
@@ -57,9 +68,11 @@ def make_rdm2(results: Results, max_memory: float) -> Array | tuple[Array, Array
         max_memory,
         "Raise it, or work with mo_occ, which defines the 2-RDM.",
     )
+    products = density.occupations[:, :, None] * density.occupations[:, None, :]
     if results._terms is not None:
-        return _pair_density_of_orbitals(results._terms)
-    weights = results._functional._exchange_weights(density)
+        return _pair_density_of_orbitals(results, results._terms, products[0])
+    weights = results._functional._exchange_weights(results.active().density())
+    weights = _with_frozen(results, weights, products)
     if channels == 1:
         return _pair_density(results.mo_occ, results.mo_occ, 2 * weights[0])
     up, down = results.mo_occ
@@ -80,8 +93,9 @@ def _energy_parts(results: Results, hamiltonian: Hamiltonian) -> Analysis:
     total = matrix.weight * matrix.matrix.sum(axis=0)
     hartree = float(np.vdot(total, hamiltonian.get_jk(total, matrix.matrix)[0])) / 2
     one_body = 2 * float((hamiltonian.hcore * matrix.matrix).sum()) / len(hamiltonian.hcore)
-    rest = results.e_tot - hamiltonian.energy_nuc - one_body - hartree
-    return Analysis(hamiltonian.energy_nuc, one_body, hartree, rest)
+    solvation = hamiltonian.reaction_field(total)[0]
+    rest = results.e_tot - hamiltonian.energy_nuc - one_body - hartree - solvation
+    return Analysis(hamiltonian.energy_nuc, one_body, hartree, rest, e_solvent=solvation)
 
 
 def _listing(values: Any) -> str:
@@ -96,6 +110,7 @@ def analyze(results: Results, hamiltonian: Hamiltonian, log: logger.Logger) -> A
         ("One-electron energy", parts.e_one),
         ("Hartree energy", parts.e_hartree),
         ("Exchange-correlation energy", parts.e_xc),
+        *([("Solvation energy", parts.e_solvent)] if hamiltonian.solvent else []),
         ("Total energy", results.e_tot),
     ):
         log.note("%-28s = %20.12f", label, energy)

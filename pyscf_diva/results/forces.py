@@ -22,6 +22,8 @@ def electronic_gradient(
     total = 2 * compose(orbitals, density.occupations).mean(axis=0)
     weighted = 2 * (orbitals @ results.lagrangian(hamiltonian) @ transpose(orbitals)).mean(axis=0)
     force = derivatives.hcore(total) - derivatives.overlap(weighted)
+    if hamiltonian.solvent:
+        force += hamiltonian.solvent.derivative(total)
     if terms := results._terms:
         held = results.mo_occ > 0
         a, b = (part[np.ix_(held, held)] for part in (terms.coulomb, terms.exchange))

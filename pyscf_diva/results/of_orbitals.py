@@ -87,7 +87,8 @@ def collect(setting: Setting, reference: float, outcome: OrbitalOutcome) -> Resu
     gamma = compose(found.orbitals, found.occupations)
     interaction = levels.rough if outcome.stop_reason == "interrupted" else levels.exact
     coulomb, exchange = interaction.get_jk(gamma, gamma[None])
-    hcore, potential = hamiltonian.hcore[0], 2 * coulomb - exchange[0]
+    solvation, reaction = hamiltonian.reaction_field(2 * gamma)
+    hcore, potential = hamiltonian.hcore[0], 2 * coulomb - exchange[0] + reaction
     fock = hcore + potential
     # Only the empty orbitals, or the full ones of a model of holes, may be mixed.
     orbitals, spare, turn = found.orbitals, slice(len(point.hcore), None), np.eye(len(gamma))
@@ -103,7 +104,7 @@ def collect(setting: Setting, reference: float, outcome: OrbitalOutcome) -> Resu
         pairs = sorted(np.sort(np.argsort(order)[pairing.members]).tolist())
     terms = OrbitalTerms(
         *(found.coulomb[square], found.exchange[square], turn.T @ found.lagrangian @ turn),
-        *(spin[order], setting.functional._has_pairs, found.repulsion),
+        *(spin[order], setting.functional._has_pairs, found.repulsion + solvation),
     )
     mu = _chemical_potential(setting, point, terms, n)
     results = Results(
@@ -138,7 +139,7 @@ def collect(setting: Setting, reference: float, outcome: OrbitalOutcome) -> Resu
 
 def resumed(setting: Setting, results: Results) -> State | None:
     """The state of earlier results, in the nearest orbitals. None if they do not fit."""
-    pairing, form = setting.pairing, setting.form
+    pairing, form, results = setting.pairing, setting.form, results.active()
     orbitals = setting.hamiltonian.basis.dual.T @ results.mo_coeff
     if results._terms is None or orbitals.shape[0] != orbitals.shape[1]:
         return None

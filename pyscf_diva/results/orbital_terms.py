@@ -16,8 +16,8 @@ class OrbitalTerms:
     ionisation energies, without the functional or its factorised integrals.
 
     ``spin`` is n↑ − n↓ of each orbital. ``has_pairs`` says that the part of B beyond
-    Hartree–Fock moves electron pairs. ``repulsion`` is the Hartree–Fock interaction of γ,
-    by which the results know their integrals.
+    Hartree–Fock moves electron pairs. ``repulsion`` is the Hartree–Fock interaction of γ, with the
+    solvent's energy, by which the results know their integrals.
     """
 
     coulomb: Array
@@ -32,6 +32,7 @@ class OrbitalTerms:
         gamma = compose(orbitals, occupations)
         coulomb, exchange = hamiltonian.integrals.for_orbitals.get_jk(gamma, gamma[None])
         repulsion = float(np.vdot(gamma, 2 * coulomb - exchange[0]))
+        repulsion += hamiltonian.solvent(2 * gamma)[0] if hamiltonian.solvent else 0.0
         return abs(repulsion - self.repulsion) < 1e-6 * hamiltonian.scale + 1e-8 * abs(repulsion)
 
     def pair_transfer(self) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from pyscf_diva.density import Array, Density, angles_of, compose, spin_summed, unstack
 from pyscf_diva.functionals import Functional
 from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian.frozen import Partition, active_hamiltonian
 from pyscf_diva.objective import Pulse
 from pyscf_diva.records import Cycle, PseudoKohnSham, StopReason
 from pyscf_diva.results.orbital_terms import OrbitalTerms
@@ -58,7 +59,27 @@ class Results:
     @property
     def spin(self) -> Array | None:
         """n↑ − n↓ of each orbital, for a multiplet with one set of orbitals."""
-        return self._terms.spin if self._terms and self._terms.spin.any() else None
+        if self._terms is None or not self._terms.spin.any():
+            return None
+        return np.pad(self._terms.spin, self._frozen[1:])
+
+    def active(self) -> Results:
+        """Those of the orbitals that were not frozen."""
+        _, full, empty = self._frozen
+        kept = slice(full, self.mo_occ.shape[-1] - empty)
+        return replace(
+            self,
+            mo_coeff=self.mo_coeff[..., kept],
+            mo_occ=self.mo_occ[..., kept],
+            pairs=self.pairs and [[index - full for index in pair] for pair in self.pairs],
+            _frozen=(None, 0, 0),
+        )
+
+    def active_hamiltonian(self, whole: Hamiltonian) -> Hamiltonian:
+        if self._frozen[0] is None:
+            return whole
+        partition = Partition.of_results(self.mo_coeff, *self._frozen[1:])
+        return active_hamiltonian(whole, partition, self._terms is not None)
 
     def have(self, dm: Any) -> bool:
         """Whether that is their density matrix, in the AO basis."""
@@ -80,7 +101,10 @@ class Results:
         """λ of each spin, in the basis of ``mo_coeff``."""
         if self._terms is not None:
             return self._terms.lagrangian[None]
-        return self._functional._lagrangian(hamiltonian, self.density(hamiltonian.basis.dual.T))
+        density = self.density(hamiltonian.basis.dual.T)
+        reaction = hamiltonian.reaction_field(2 * density.matrix.mean(axis=0))[1]
+        solvent = density.to_natural(reaction) * density.occupations[:, None, :]
+        return self._functional._lagrangian(hamiltonian, density) + solvent
 
     def belong_to(self, hamiltonian: Hamiltonian) -> bool:
         """Whether this Hamiltonian gives ``e_tot`` back, as far as that can be told."""
@@ -88,14 +112,16 @@ class Results:
             return False
         if self._onsite is not None and not np.allclose(self._onsite, np.array(hamiltonian.onsite)):
             return False
+        active, hamiltonian = self.active(), self.active_hamiltonian(hamiltonian)
         if self._terms is not None:
-            return self._terms.fit(hamiltonian, self.mo_coeff, self.mo_occ / 2)
+            return self._terms.fit(hamiltonian, active.mo_coeff, active.mo_occ / 2)
         if type(self._functional) is Functional:  # a user's own, which we do not have
             return True
-        density = self.density(hamiltonian.basis.dual.T)
+        density = active.density(hamiltonian.basis.dual.T)
         energy = (
             hamiltonian.one_body(density)[0] + self._functional._checked(density, hamiltonian)[0]
         )
+        energy += hamiltonian.reaction_field(2 * density.matrix.mean(axis=0))[0]
         return abs(energy - self.e_tot) < 1e-6 * hamiltonian.scale + 1e-8 * abs(energy)
 
     def ensemble(self, pulse: Pulse) -> Ensemble | None:
@@ -108,8 +134,9 @@ class Results:
         ensemble = self._ensemble
         if ensemble is None or self.oao_coeff is None:
             return None
-        return PseudoKohnSham(
-            unstack(ensemble.levels),
-            unstack(self.oao_coeff @ ensemble.orbitals),
-            spin_summed(ensemble.occupations),
-        )
+        return pseudo_kohn_sham(ensemble, self.oao_coeff)
+
+
+def pseudo_kohn_sham(ensemble: Ensemble, oao_coeff: Array) -> PseudoKohnSham:
+    orbitals = unstack(oao_coeff @ ensemble.orbitals)
+    return PseudoKohnSham(unstack(ensemble.levels), orbitals, spin_summed(ensemble.occupations))

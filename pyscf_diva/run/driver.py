@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from pyscf.lib import logger
 
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.hamiltonian.basis import NO_SITES
+from pyscf_diva.hamiltonian.frozen import Partition, active_hamiltonian
 from pyscf_diva.hamiltonian.review import review
 from pyscf_diva.results import Results, chkfile
+from pyscf_diva.results.embedding import embedded
 from pyscf_diva.run.listener import Listener
 from pyscf_diva.run.matrix import MatrixRun
 from pyscf_diva.run.orbital import OrbitalRun
@@ -32,16 +33,25 @@ def run(
 
     A restart from the ``previous`` results goes on where they ended.
     """
-    reference, progress = Reference(hamiltonian), Progress(log)
+    whole, progress = Reference(hamiltonian), Progress(log)
+    reference, partition = whole, None
+    if options.frozen:
+        partition = Partition.of_mean_field(hamiltonian, options.frozen)
+        reference = Reference(active_hamiltonian(hamiltonian, partition, options.by_orbital))
     kind = OrbitalRun if options.by_orbital else MatrixRun
     job = kind(reference, options, dm0, progress, previous)
     writer = None
     if options.chkfile:
         writer = chkfile.Writer(options.chkfile, hamiltonian.fingerprint, hamiltonian.mol)
-    e_reference = review(hamiltonian, reference, log, trusted=reviewed)
+    e_reference = review(hamiltonian, whole, log, trusted=reviewed)
     if not hamiltonian.basis.has_sites:
         log.warn("v_hxc is None: %s", NO_SITES)
-    listener = Listener(options, adopt, progress, writer, partial(job.results, e_reference))
+
+    def collect(outcome: Any) -> Results:
+        results = job.results(e_reference, outcome)
+        return embedded(results, partition, whole, options.frozen) if partition else results
+
+    listener = Listener(options, adopt, progress, writer, collect)
     try:
         job.minimise(listener, log)
     finally:

@@ -15,6 +15,7 @@ from pyscf_diva.run import start
 from pyscf_diva.run.listener import Listener
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
+from pyscf_diva.run.solvation import solvated
 from pyscf_diva.solvers.matrix import diva, minima, scaling, soft
 from pyscf_diva.solvers.outcome import Outcome, Reports
 
@@ -35,7 +36,9 @@ class MatrixRun:
     ) -> None:
         hamiltonian = self._hamiltonian = reference.hamiltonian
         self._reference, self._options, self._dm0 = reference, options, dm0
-        self._problem = progress.watch(options.functional._problem(hamiltonian, reference))
+        self._problem = progress.watch(
+            solvated(options.functional._problem(hamiltonian, reference), hamiltonian)
+        )
         self._given, self._previous = None, previous
         if dm0 is not None:
             self._given = reference.from_guess(dm0)

@@ -76,7 +76,7 @@ def _landscape(
     levels = hamiltonian.integrals.for_orbitals.levels(
         hamiltonian.oao_coeff, reference.matrix.mean(axis=0), hamiltonian.max_memory
     )
-    return Landscape(problem, levels)
+    return Landscape(problem, levels, hamiltonian.reaction_field if hamiltonian.solvent else None)
 
 
 def gradient_error(reference: Reference, functional: ByOrbital, seed: int) -> float:

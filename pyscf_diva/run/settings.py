@@ -11,6 +11,7 @@ from typing import Any
 from pyscf_diva import functionals
 from pyscf_diva.functionals import Functional
 from pyscf_diva.functionals.by_orbital import ByOrbital
+from pyscf_diva.hamiltonian.frozen import checked_frozen
 from pyscf_diva.records import Cycle
 from pyscf_diva.solvers.outcome import Settings
 
@@ -39,6 +40,7 @@ class Options:
     algorithm: str
     trial: str
     init_potential: Any
+    frozen: int | list[int] | None
     conv_tol: float
     conv_tol_dm: float
     conv_tol_gap: float
@@ -69,7 +71,14 @@ class Options:
                 "executor must be None or a concurrent.futures executor, such as a "
                 f"ProcessPoolExecutor or Dask's client.get_executor(), not {values['executor']!r}."
             )
-        return cls(**{**values, "functional": functionals.resolve(values["functional"])})
+        values["functional"] = functionals.resolve(values["functional"])
+        options = cls(**{**values, "frozen": checked_frozen(values["frozen"])})
+        if options.frozen and (options.algorithm == "scaling" or not options.starts_directly):
+            raise ValueError(
+                'algorithm="scaling" and init_potential act on sites, which the active orbitals '
+                "lack. Leave them at their defaults, or set frozen = None."
+            )
+        return options
 
     @property
     def solver(self) -> Settings:

@@ -30,6 +30,7 @@ from pyscf_diva.records import Interpolation, SiteFunctional
 from pyscf_diva.run import orbital
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
+from pyscf_diva.run.solvation import solvated
 from pyscf_diva.run.start import by_site
 from pyscf_diva.solvers.matrix import fixed_sites
 from pyscf_diva.solvers.matrix.interpolation import Hull
@@ -39,7 +40,11 @@ def _set_up(
     hamiltonian: Hamiltonian, options: Options, log: logger.Logger
 ) -> tuple[Reference, Problem]:
     reference = Reference(hamiltonian)
-    problem = options.functional._problem(hamiltonian, reference)
+    if options.frozen:
+        raise NotImplementedError(
+            "at_occupations and interpolate work on all orbitals. Set frozen = None for them."
+        )
+    problem = solvated(options.functional._problem(hamiltonian, reference), hamiltonian)
     review(hamiltonian, reference, log)
     return reference, Progress(log).watch(problem)
 

@@ -246,7 +246,7 @@ def cell():
 @pytest.mark.parametrize(
     ("make", "error", "message"),
     [
-        (lambda: molecule().RHF().PCM(), NotImplementedError, r"undo_solvent\(\)"),
+        (lambda: molecule().RHF().PCM(dm=rhf().make_rdm1()), NotImplementedError, "frozen solvent"),
         (lambda: molecule().RHF().ddCOSMO(), NotImplementedError, r"undo_solvent\(\)"),
         (lambda: molecule().GHF(), NotImplementedError, "RHF, ROHF or UHF"),
         (lambda: scf.DHF(molecule()), NotImplementedError, "RHF, ROHF or UHF"),

@@ -11,6 +11,7 @@ from pyscf.lib import logger
 from pyscf_diva import functionals
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.derivatives import Derivatives, nuclear_gradient, refuse_forces
+from pyscf_diva.hamiltonian.frozen import checked_frozen
 from pyscf_diva.hamiltonian.mean_field import is_customised
 from pyscf_diva.method import DIVA
 from pyscf_diva.results.forces import electronic_gradient
@@ -27,6 +28,11 @@ def _refuse_unsupported(calc: DIVA) -> None:
         raise NotImplementedError(
             f"{functional!r} has no analytic nuclear gradient. The built-in functionals for "
             'molecules have one, such as "muller", diva.Power and "gnof".'
+        )
+    if results._frozen[0] if results else checked_frozen(calc.frozen):
+        raise NotImplementedError(
+            "There is no nuclear gradient with frozen orbitals: it would need their response to "
+            "the nuclei. Set frozen = None, and run again."
         )
     if (results._algorithm if results else calc.algorithm) == "scaling":
         raise NotImplementedError(

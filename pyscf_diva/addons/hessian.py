@@ -1,0 +1,82 @@
+"""``calc.Hessian()``: second derivatives by the nuclei, from differences of the forces.
+
+Every displaced run starts from the undisplaced result, so all follow one minimum. PySCF's
+``tools.finite_diff`` goes from one displacement to the next instead.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from pyscf import lib
+from pyscf.lib import logger
+
+from pyscf_diva.density import Array
+from pyscf_diva.functionals import Functional
+from pyscf_diva.hamiltonian.mean_field import detached
+from pyscf_diva.method import DIVA
+
+# A difference of forces needs them far better than an energy does.
+_TOLERANCES = {"conv_tol": 1e-10, "conv_tol_dm": 1e-6, "conv_tol_gap": 2e-5}
+
+
+class Hessian(lib.StreamObject):
+    """``kernel()`` returns d²E/dR² in Eh/bohr², of the shape (atoms, atoms, 3, 3)."""
+
+    displacement = 5e-3
+    _keys = frozenset({"base", "mol", "de", "displacement"})
+
+    def __init__(self, calc: DIVA) -> None:
+        calc.nuc_grad_method()  # refuses what has no forces
+        self.base, self.mol = calc, calc.mol
+        self.de: Array | None = None
+        self.verbose, self.stdout = calc.verbose, calc.stdout
+
+    def _force(self, coordinates: Array) -> Array:
+        calc = self.base
+        scanner = calc.copy().as_scanner()
+        scanner._scf = detached(calc._scf).set(verbose=min(calc._scf.verbose, logger.WARN))
+        scanner.set(searches=1, executor=None, chkfile=None, callback=None, step_callback=None)
+        scanner.set(verbose=min(self.verbose, logger.WARN))
+        if type(functional := calc._finished()._functional) is not Functional:
+            scanner.functional = functional  # that of the results, whatever the option is now
+        scanner.set(
+            **{name: min(getattr(calc, name), value) for name, value in _TOLERANCES.items()}
+        )
+        mol = calc.mol.copy()
+        mol.unit, mol.verbose = "Bohr", scanner.verbose
+        if mol.symmetry:
+            mol.symmetry, mol.symmetry_subgroup, scanner._scf.irrep_nelec = "C1", None, {}
+        scanner(mol.set_geom_(coordinates))
+        if not scanner.converged:
+            raise RuntimeError(
+                f"A displaced geometry did not converge ({scanner.stop_reason}), so there is no "
+                "Hessian. Raise max_cycle, or lower displacement."
+            )
+        return scanner.nuc_grad_method().kernel()
+
+    def kernel(self, atmlst: list[int] | None = None) -> Array:
+        calc, step = self.base, self.displacement
+        self.check_sanity()
+        if not step > 0:
+            raise ValueError(f"displacement must be a positive length in bohr, not {step!r}.")
+        if calc.e_tot is None:
+            calc.kernel()
+        calc._hamiltonian_of_results()  # refuses stale results
+        if not calc.converged:
+            raise RuntimeError("The calculation has not converged. Go on with kernel(make_rdm1()).")
+        self.mol, centre = calc.mol, calc.mol.atom_coords()
+        atoms = list(range(len(centre)) if atmlst is None else atmlst)
+        hessian = np.empty((len(atoms), len(atoms), 3, 3))
+        for done, (row, axis) in enumerate(np.ndindex(len(atoms), 3), start=1):
+            move = np.zeros_like(centre)
+            move[atoms[row], axis] = step
+            change = self._force(centre + move) - self._force(centre - move)
+            hessian[row, :, axis] = change[atoms] / (2 * step)
+            logger.note(self, "Hessian: %d of %d coordinates done", done, 3 * len(atoms))
+        self.de = (hessian + hessian.transpose(1, 0, 3, 2)) / 2
+        return self.de
+
+    hess = lib.alias(kernel, alias_name="hess")
+
+
+DIVA.Hessian = lib.class_as_method(Hessian)

@@ -1,0 +1,103 @@
+"""The frozen core: the Hamiltonian that the active orbitals see, as in CASCI.
+
+E_0 ← E_0 + tr[(2h + V) γ_core]        h ← h + V,        V = 2 J[γ_core] − K[γ_core]
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pyscf_diva.density import Array, compose
+from pyscf_diva.hamiltonian.basis import Basis
+from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian.orbitals import by_spin
+
+# A frozen orbital's occupation in the mean field is 0 or 2 to within this.
+_WHOLE = 1e-3
+
+
+def checked_frozen(frozen: Any) -> int | list[int] | None:
+    """The option as plain data. None if it freezes nothing."""
+    if frozen is None or (
+        isinstance(frozen, Integral) and not isinstance(frozen, bool) and int(frozen) >= 0
+    ):
+        return int(frozen or 0) or None
+    listed = isinstance(frozen, (list, tuple, range)) or np.ndim(frozen) == 1
+    if listed and all(
+        isinstance(index, Integral) and not isinstance(index, bool) for index in frozen
+    ):
+        return [int(index) for index in frozen] or None
+    raise ValueError(
+        f"frozen must be a number of orbitals or a list of their indices, not {frozen!r}. Both "
+        "spins share it. set_frozen() picks the chemical core."
+    )
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Orbitals in the AO basis: the frozen ``full`` and ``empty`` ones, and the ``active``."""
+
+    full: Array
+    active: Array
+    empty: Array
+
+    @classmethod
+    def of_mean_field(cls, whole: Hamiltonian, frozen: int | list[int]) -> Partition:
+        """Of an unrestricted mean field, the orbitals of the first spin."""
+        spins = by_spin(whole.mf)
+        orbitals = np.asarray(spins[0][0])
+        filling = np.sum([occupations[: orbitals.shape[1]] for _, occupations in spins], axis=0)
+        chosen, count = (
+            np.arange(frozen) if isinstance(frozen, int) else np.array(frozen),
+            len(filling),
+        )
+        if not 0 <= chosen.min() <= chosen.max() < count or len(set(chosen)) < len(chosen):
+            raise ValueError(
+                f"frozen = {frozen} must name different orbitals of the mean field, 0 to {count - 1}."
+            )
+        full = chosen[filling[chosen] > 2 - _WHOLE]
+        empty = chosen[(filling[chosen] < _WHOLE) & isinstance(frozen, list)]
+        if len(full) + len(empty) < len(chosen):
+            raise ValueError(
+                f"frozen = {frozen} takes an orbital that is not doubly occupied in the mean field. "
+                "Freeze fewer. Only a list may also name empty ones."
+            )
+        # In the Löwdin basis, where the active space is simply the rest.
+        basis, held = whole.basis, len(chosen)
+        given = basis.dual.T @ orbitals[:, np.concatenate([full, empty])]
+        frame, triangle = np.linalg.qr(given, mode="complete")
+        frame[:, :held] *= np.sign(triangle.diagonal())
+        frame = basis.orbitals_to_ao(frame)
+        if held == frame.shape[1]:
+            raise ValueError(f"frozen = {frozen} leaves no active orbital. Freeze fewer.")
+        return cls(frame[:, : len(full)], frame[:, held:], frame[:, len(full) : held])
+
+    @classmethod
+    def of_results(cls, mo_coeff: Array, full: int, empty: int) -> Partition:
+        orbitals = mo_coeff.reshape(-1, *mo_coeff.shape[-2:])[0]
+        return cls(*np.split(orbitals, [full, orbitals.shape[1] - empty], axis=1))
+
+
+def active_hamiltonian(whole: Hamiltonian, partition: Partition, by_orbital: bool) -> Hamiltonian:
+    """``by_orbital`` takes the integrals that a functional of the orbitals takes."""
+    dual, core = whole.basis.dual, compose(partition.full, np.ones(partition.full.shape[1]))
+    integrals = whole.integrals.for_orbitals if by_orbital else whole.integrals
+    coulomb, exchange = integrals.get_jk(core, core[None])
+    hcore, potential = dual @ whole.hcore @ dual.T, 2 * np.asarray(coulomb) - exchange[0]
+    constant = whole.energy_nuc + float(np.vdot(2 * hcore.mean(axis=0) + potential, core))
+    inside = dual.T @ partition.active
+    basis, nelec = Basis(partition.active, dual @ inside), whole.nelec - partition.full.shape[1]
+    active = Hamiltonian(
+        whole.mf, whole.integrals, basis, hcore + potential, nelec, constant, whole.max_memory
+    )
+    active.is_partial, active.builds = True, whole.builds + 1
+    active.solvent = whole.solvent and whole.solvent.beside(2 * core)
+    vars(active)["scale"] = whole.scale
+    vars(active)["rough_coulomb"] = lambda gamma: (
+        inside.T @ whole.rough_coulomb(inside @ gamma @ inside.T) @ inside
+    )
+    return active
