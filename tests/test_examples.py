@@ -8,6 +8,8 @@ SWEEP = "U = 4.0: -5.174385, converged: True"
 EXPECTED = {
     "active_space.py": "CASSCF energy = -108.8482",
     "dissociation.py": "GNOF          rises by 0.3",
+    "exact_potential.py": "pnof7        misses the exact V_xc by 0.",
+    "working_day.py": "H2 vibrates at 43",
     "geometry.py": "bond length: 0.7522 Å",
     "hubbard.py": "FCI         -4.235807",
     "interpolation.py": "orbitals (0, 1): weight 0.85",

@@ -21,8 +21,8 @@ _SHAKE = 0.01
 _FRESH = 0.025
 # A weak orbital with a larger y belongs to a broken bond. So does the second number.
 _BROKEN, _OPENED = 0.3, 0.6
-# So many neighbouring pairs pool so many of their weakest orbitals.
-_NEIGHBOURS, _POOLED = 4, 2
+# So many neighbouring pairs take part in a hop.
+_NEIGHBOURS = 4
 # Free occupations start within these limits.
 _INSIDE = (1e-4, 1 - 3e-3)
 _HALF_TURN = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2)
@@ -56,12 +56,23 @@ class _Hop:
         old = self.ratios[ranks, pairs]
         self.ratios[ranks, pairs] = np.where(old > _BROKEN, _BROKEN, _FRESH)
 
-    def pool_neighbours(self) -> None:
-        self._pool(self._neighbours(_NEIGHBOURS), _POOLED, with_empty=True)
+    def pool_weaker(self) -> None:
+        """Neighbours keep their leading weak orbital, if they have three or more."""
+        weak = self._pairing.weak
+        self._pool(self._neighbours(_NEIGHBOURS), weak - (weak > 2), with_empty=True)
 
     def pool_all(self) -> None:
-        pairs = self._neighbours(2 * _NEIGHBOURS)
-        self._pool(pairs, min(_POOLED, max(self._pairing.weak - 1, 1)), with_empty=True)
+        self._pool(self._neighbours(_NEIGHBOURS - 1), self._pairing.weak, with_empty=True)
+
+    def pass_round(self) -> None:
+        """Some of the larger weak orbitals of neighbours each move on to the next place."""
+        near = self._neighbours(_NEIGHBOURS)
+        places = self._pairing.members[near, 1:].T.ravel()
+        weights = np.minimum(self.ratios[:, near].ravel(), 2.4 * _FRESH) ** 2
+        count = min(len(places), _NEIGHBOURS)
+        chosen = self._random.choice(places, count, False, weights / weights.sum())
+        self.orbitals[:, chosen] = self.orbitals[:, np.roll(chosen, 1)]
+        self.ratios.flat[chosen - self._pairing.occupied] = _FRESH
 
     def hybridise(self) -> None:
         """Turn two strong orbitals by 45°, as from σ and π to two bent bonds."""
@@ -100,8 +111,8 @@ class _Hop:
 
 # Pooling gains most for its cost, about twice as much as swapping.
 _MOVES: tuple[Callable[[_Hop], None], ...] = (
-    *(_Hop.pool_neighbours, _Hop.hybridise, _Hop.pool_all, _Hop.pool_neighbours),
-    *(_Hop.swap, _Hop.pool_all, _Hop.reassign),
+    *(_Hop.pool_weaker, _Hop.hybridise, _Hop.pass_round, _Hop.pool_all),
+    *(_Hop.pool_weaker, _Hop.swap, _Hop.reassign),
 )
 
 
