@@ -1,11 +1,15 @@
 """The systems that are measured."""
 
 import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
 from pyscf import diva, gto
 
 WATER = [("O", (0, 0, 0.1173)), ("H", (0, 0.7572, -0.4692)), ("H", (0, -0.7572, -0.4692))]
+ETHENE = [("C", (0, 0, z)) for z in (0.6695, -0.6695)]
+ETHENE += [("H", (0, y, z)) for y in (0.9289, -0.9289) for z in (1.2321, -1.2321)]
 BENZENE = [
     (element, (radius * np.cos(angle), radius * np.sin(angle), 0))
     for element, radius in (("C", 1.397), ("H", 2.481))
@@ -19,6 +23,17 @@ def water_cluster(count):
     return [(name, 3.1 * np.array(place) + offset) for place in places for name, offset in WATER]
 
 
+@dataclass(frozen=True)
+class Case:
+    """``baseline`` is "RHF", "eigh", "CCSD", "RKS" or None. ``goal`` is for the ratio to it."""
+
+    mean_field: Callable
+    baseline: str | None
+    repeats: int = 1
+    goal: float | None = None
+    options: dict = field(default_factory=dict)
+
+
 def molecule(atom, basis, integrals="stored"):
     def mean_field():
         mf = gto.M(atom=atom, basis=basis, verbose=0).RHF()
@@ -26,38 +41,56 @@ def molecule(atom, basis, integrals="stored"):
             mf._is_mem_enough = lambda: False
         return mf.density_fit() if integrals == "fitted" else mf
 
-    return mean_field, "muller"
+    return mean_field
 
 
-def lattice(sites, periodic, nelec, functional):
-    def mean_field():
-        h = diva.lattice.chain(sites, periodic)
-        return diva.lattice.hubbard(h, 4.0, nelec).set(verbose=0)
-
-    return mean_field, functional
+def lattice(sites, periodic, nelec):
+    h = diva.lattice.chain
+    return lambda: diva.lattice.hubbard(h(sites, periodic), 4.0, nelec).set(verbose=0)
 
 
-# name: ((a maker of the mean field, the functional), repeats, the goal for the ratio)
+TP, GNOF = {"functional": "tp"}, {"functional": "gnof"}
+BENZENE_DZ = molecule(BENZENE, "cc-pvdz")
 MOLECULES = {
-    "H2O/cc-pVDZ": (molecule(WATER, "cc-pvdz"), 15, None),
-    "H2O/cc-pVTZ": (molecule(WATER, "cc-pvtz"), 15, 2),
-    "benzene/cc-pVDZ, in memory": (molecule(BENZENE, "cc-pvdz"), 3, 1),
-    "benzene/6-31G, direct": (molecule(BENZENE, "6-31g", "direct"), 3, 1.5),
-    "benzene/cc-pVDZ, direct": (molecule(BENZENE, "cc-pvdz", "direct"), 3, 1.5),
-    "benzene/cc-pVTZ, fitted": (molecule(BENZENE, "cc-pvtz", "fitted"), 3, 4),
+    "H2O/cc-pVDZ": Case(molecule(WATER, "cc-pvdz"), "RHF", 15),
+    "H2O/cc-pVTZ": Case(molecule(WATER, "cc-pvtz"), "RHF", 15, 2),
+    "benzene/cc-pVDZ, in memory": Case(BENZENE_DZ, "RHF", 3, 1),
+    "benzene/6-31G, direct": Case(molecule(BENZENE, "6-31g", "direct"), "RHF", 1, 1.5),
+    "benzene/cc-pVDZ, direct": Case(molecule(BENZENE, "cc-pvdz", "direct"), "RHF", 1, 1.5),
+    "benzene/cc-pVTZ, fitted": Case(molecule(BENZENE, "cc-pvtz", "fitted"), "RHF", 3, 1),
+}
+ACCURATE = {
+    "GNOF, C2H4/cc-pVDZ": Case(molecule(ETHENE, "cc-pvdz"), "CCSD", 3, 3, GNOF),
+    "GNOF, benzene/cc-pVDZ, one search": Case(BENZENE_DZ, "CCSD", 1, 0.2, GNOF | {"searches": 1}),
+    "GNOF, benzene/cc-pVDZ": Case(BENZENE_DZ, "CCSD", 1, 0.5, GNOF),
+    "range-separated, benzene/cc-pVDZ": Case(
+        BENZENE_DZ, "RKS", 1, 1.2, {"functional": "range-separated"}
+    ),
 }
 LATTICES = {
-    "ring of 202, 150 electrons, Töws–Pastor": (lattice(202, True, 150, "tp"), 9, 100),
-    "ring of 2020, 1502 electrons, Töws–Pastor": (lattice(2020, True, 1502, "tp"), 3, 100),
-    "chain of 200, 160 electrons, Müller": (lattice(200, False, 160, "muller"), 5, 500),
-    "chain of 200, 160 electrons, Töws–Pastor": (lattice(200, False, 160, "tp"), 3, 2000),
+    "ring of 202, 150 electrons, Töws–Pastor": Case(lattice(202, True, 150), "eigh", 9, 100, TP),
+    "ring of 2020, 1502 electrons, Töws–Pastor": Case(
+        lattice(2020, True, 1502), "eigh", 1, 100, TP
+    ),
+    "chain of 200, 160 electrons, Müller": Case(lattice(200, False, 160), "eigh", 5, 500),
+    "chain of 200, 160 electrons, Töws–Pastor": Case(lattice(200, False, 160), "eigh", 3, 500, TP),
 }
 GROWTH = {
-    f"(H2O){count}/cc-pVDZ, fitted": (
-        molecule(water_cluster(count), "cc-pvdz", "fitted"),
-        3 if count < 10 else 1,
-        None,
+    f"(H2O){count}/cc-pVDZ, fitted": Case(
+        molecule(water_cluster(count), "cc-pvdz", "fitted"), "RHF", 3 if count < 10 else 1
     )
-    for count in (2, 4, 10, 21)
+    for count in (2, 4, 10)
 }
-ALL = MOLECULES | LATTICES | GROWTH
+PAIR_GROWTH = {
+    f"GNOF, (H2O){count}/cc-pVDZ, fitted": Case(
+        molecule(water_cluster(count), "cc-pvdz", "fitted"), None, options=GNOF | {"searches": 1}
+    )
+    for count in (1, 2, 4, 10)
+} | {
+    f"PNOF7, half-filled ring of {sites}": Case(
+        lattice(sites, True, sites), None, options={"functional": "pnof7", "searches": 1}
+    )
+    for sites in (22, 50, 102, 202)
+}
+THREADS = [*MOLECULES, "GNOF, benzene/cc-pVDZ, one search"]
+ALL = MOLECULES | ACCURATE | LATTICES | GROWTH | PAIR_GROWTH

@@ -1,4 +1,7 @@
-"""Time one case of cases.py in a process of its own, and print the result as JSON."""
+"""Time one case of cases.py in a process of its own, and print the result as JSON.
+
+With the second argument "alone", a dear baseline is left out.
+"""
 
 import json
 import resource
@@ -9,11 +12,15 @@ from collections import Counter
 
 import cases
 import numpy as np
+from pyscf import cc
 
 from pyscf_diva import DIVA, hamiltonian
+from pyscf_diva.hamiltonian import split
+from pyscf_diva.hamiltonian.integrals import base, by_site, factorised
 from pyscf_diva.results import chkfile
 from pyscf_diva.solvers import pks
 from pyscf_diva.solvers.matrix import search, uniform
+from pyscf_diva.solvers.orbital import preconditioner
 
 spent = Counter()
 
@@ -42,42 +49,53 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
-def repeat(mean_field, functional):
-    mf = mean_field()
-    baseline = timed(mf.kernel)
-    scf_peak = peak_megabytes()
-    if mf.mol.natm == 0:
+def time_of_baseline(name, mf):
+    if name == "eigh":
         h = mf.get_hcore()
         tries = 1 if len(h) > 1000 else 15
-        baseline = statistics.median(timed(lambda: np.linalg.eigh(h)) for _ in range(tries))
-    calc = DIVA(mf, functional)
+        return statistics.median(timed(lambda: np.linalg.eigh(h)) for _ in range(tries))
+    if name == "CCSD":
+        return timed(cc.CCSD(mf).kernel)
+    return timed(mf.mol.RKS(xc="LR_HF(0.45)+GGA_X_ITYH,GGA_C_LYPR").kernel)
+
+
+def repeat(case, alone):
+    mf = case.mean_field()
+    baseline = timed(mf.kernel)
+    scf_peak = peak_megabytes()
+    calc = DIVA(mf).set(**case.options)
     seconds = timed(lambda: calc.run().v_hxc)
     if not calc.converged:
         raise RuntimeError("not converged")
-    return baseline, seconds, calc.jk_builds, len(calc.mo_occ), scf_peak, peak_megabytes()
+    found = {"builds": calc.jk_builds, "size": len(calc.mo_occ), "energy": calc.e_tot}
+    found |= {"scf_peak": scf_peak, "peak": peak_megabytes()}
+    if case.baseline not in ("RHF", None) and not alone:
+        baseline = time_of_baseline(case.baseline, mf)
+    return baseline, seconds, found
 
 
-def main(name):
+def main(name, alone=""):
     account(hamiltonian.Hamiltonian, "get_jk", "jk")
+    account(split.Split, "fields", "jk")
+    account(factorised.Factorised, "fields", "evaluation")
+    account(by_site.BySite, "fields", "evaluation")
     account(search.Search, "round", "model")
     account(uniform._Descent, "run", "model")
+    account(preconditioner.Preconditioner, "__init__", "preconditioner")
+    account(base.Integrals, "levels", "factors")
     account(pks.Inversion, "solve", "pks")
     account(chkfile.Writer, "write", "chkfile")
-    case, repeats, _ = cases.ALL[name]
-    baselines, seconds, builds, sizes, scf_peaks, peaks = zip(
-        *(repeat(*case) for _ in range(repeats)), strict=True
+    case = cases.ALL[name]
+    baselines, seconds, found = zip(
+        *(repeat(case, alone) for _ in range(case.repeats)), strict=True
     )
     result = {
         "baseline": statistics.median(baselines),
         "seconds": statistics.median(seconds),
-        "builds": builds[0],
-        "size": sizes[0],
-        "scf_peak": scf_peaks[0],
-        "peak": peaks[0],
         "shares": {part: value / sum(seconds) for part, value in spent.items()},
     }
-    print(json.dumps(result))
+    print(json.dumps(result | found[0]))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -1,7 +1,8 @@
-"""Print the tables of docs/performance.md. All of them take about an hour."""
+"""Print the tables of docs/performance.md. All of them take about half an hour."""
 
 import argparse
 import json
+import math
 import os
 import statistics
 import subprocess
@@ -13,19 +14,24 @@ import cases
 from pyscf import diva, gto
 
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-PARTS = {"jk": "J/K", "model": "model", "pks": "pKS", "chkfile": "chkfile"}
+OF_MATRICES = {"jk": "J/K", "model": "model", "pks": "pKS", "chkfile": "chkfile"}
+OF_ORBITALS = {
+    "factors": "factors",
+    "evaluation": "evaluations",
+    "preconditioner": "preconditioner",
+}
 # A run of less than so many seconds takes turns on one thread and on all, so that a drift in
 # the machine's speed hits both.
-SHORT, TURNS = 5, 10
+SHORT, TURNS = 2, 5
 
 
 @cache
-def measure(name, one_thread, turn):
+def measure(name, one_thread, turn, *arguments):
     """With ``one_thread`` false no thread count is set. Each ``turn`` measures anew."""
     environment = {key: value for key, value in os.environ.items() if key not in THREAD_SETTINGS}
     if one_thread:
         environment |= dict.fromkeys(THREAD_SETTINGS, "1")
-    command = [sys.executable, Path(__file__).with_name("measure.py"), name]
+    command = [sys.executable, Path(__file__).with_name("measure.py"), name, *arguments]
     return json.loads(subprocess.check_output(command, env=environment))
 
 
@@ -39,52 +45,45 @@ def header(*cells):
     row(*["---"] * len(cells))
 
 
-def ratios(group, baseline):
-    header(
-        "system",
-        "orbitals",
-        f"{baseline} / s",
-        "DIVA / s",
-        "ratio",
-        "goal",
-        "builds",
-        *PARTS.values(),
-    )
-    for name, (*_, goal) in group.items():
+def shares(found, parts):
+    return [f"{found['shares'].get(part, 0):.0%}" for part in parts]
+
+
+def ratios(group, parts):
+    columns = "system", "orbitals", "baseline / s", "DIVA / s", "ratio", "goal", "builds"
+    header(*columns, *parts.values(), "peak / MB", "of the SCF")
+    for name, case in group.items():
         found = measure(name, True, 0)
         base, seconds = found["baseline"], found["seconds"]
-        shares = [f"{found['shares'].get(part, 0):.0%}" for part in PARTS]
         ratio = f"{seconds / base:.2f}" if seconds < 10 * base else f"{seconds / base:.0f}"
-        row(
-            name,
-            found["size"],
-            f"{base:.3g}",
-            f"{seconds:.3g}",
-            ratio,
-            goal or "",
-            found["builds"],
-            *shares,
-        )
+        times = f"{base:.3g}", f"{seconds:.3g}", ratio, case.goal or ""
+        peaks = f"{found['peak']:.0f}", f"{found['scf_peak']:.0f}"
+        row(name, found["size"], *times, found["builds"], *shares(found, parts), *peaks)
+
+
+def pair_growth():
+    header("system", "orbitals", "DIVA / s", "evaluations", "one / ms", "its exponent", "peak / MB")
+    last = None
+    for name in cases.PAIR_GROWTH:
+        found = measure(name, True, 0)
+        size, seconds, builds = found["size"], found["seconds"], found["builds"]
+        one = 1e3 * seconds * found["shares"]["evaluation"] / builds
+        grows = f"{math.log(one / last[1], size / last[0]):.1f}" if last and size > last[0] else ""
+        row(name, size, f"{seconds:.3g}", builds, f"{one:.3g}", grows, f"{found['peak']:.0f}")
+        last = size, one
 
 
 def threads():
-    header("system", "one thread / s", f"{os.cpu_count()} threads / s", "speed-up", "that of RHF")
-    for name in cases.MOLECULES:
-        turns = range(TURNS if measure(name, True, 0)["seconds"] < SHORT else 1)
-        pairs = [(measure(name, True, turn), measure(name, False, turn)) for turn in turns]
-        seconds = [statistics.median(pair[side]["seconds"] for pair in pairs) for side in (0, 1)]
-        gains = [
-            statistics.median(one[key] / many[key] for one, many in pairs)
-            for key in ("seconds", "baseline")
+    header("system", "one thread / s", f"{os.cpu_count()} threads / s", "speed-up")
+    for name in cases.THREADS:
+        alone = () if name in cases.MOLECULES else ("alone",)
+        turns = range(TURNS if measure(name, True, 0, *alone)["seconds"] < SHORT else 1)
+        pairs = [
+            [measure(name, one, turn, *alone)["seconds"] for one in (True, False)] for turn in turns
         ]
-        row(name, *(f"{value:.3g}" for value in seconds), *(f"{gain:.2f}" for gain in gains))
-
-
-def memory():
-    header("system", "peak of RHF / MB", "peak with DIVA / MB", "ratio")
-    for name in cases.ALL:
-        before, after = (measure(name, True, 0)[key] for key in ("scf_peak", "peak"))
-        row(name, f"{before:.0f}", f"{after:.0f}", f"{after / before:.2f}")
+        seconds = [statistics.median(side) for side in zip(*pairs, strict=True)]
+        gain = statistics.median(one / many for one, many in pairs)
+        row(name, *(f"{value:.3g}" for value in seconds), f"{gain:.2f}")
 
 
 def fitting():
@@ -114,10 +113,11 @@ def fitting():
 # Threads come first, so that the two runs of each system follow one another.
 TABLES = {
     "threads": threads,
-    "molecules": lambda: ratios(cases.MOLECULES, "RHF"),
-    "lattices": lambda: ratios(cases.LATTICES, "eigh"),
-    "memory": memory,
-    "growth": lambda: ratios(cases.GROWTH, "RHF"),
+    "molecules": lambda: ratios(cases.MOLECULES, OF_MATRICES),
+    "accurate": lambda: ratios(cases.ACCURATE, OF_ORBITALS),
+    "lattices": lambda: ratios(cases.LATTICES, OF_MATRICES),
+    "growth": lambda: ratios(cases.GROWTH, OF_MATRICES),
+    "pair-growth": pair_growth,
     "fitting": fitting,
 }
 

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from pyscf import dft, scf
 from pyscf.grad import rks, uks
 
-from pyscf_diva.density import Array, spin_summed
+from pyscf_diva.density import Array, spin_summed, transpose, unstack
 from pyscf_diva.hamiltonian.integrals.orbital_forces import by_atom
 from pyscf_diva.hamiltonian.mean_field import MeanField
+
+# Grid points that are worked on at a time.
+_POINTS = 1024
+# The AOs on the grid are kept, if they take no more than this share of max_memory.
+_SHARE_OF_MEMORY = 0.25
 
 
 def check_xc(xc: object) -> None:
@@ -28,7 +35,10 @@ def check_xc(xc: object) -> None:
 
 
 class ShortRange:
-    """Works on γ of each spin, in the AO basis. A Kohn–Sham mean field lends its grid."""
+    """Works on γ of each spin, in the AO basis. A Kohn–Sham mean field lends its grid.
+
+    PySCF's own integration computes the AOs anew in each call, which is most of its time.
+    """
 
     def __init__(self, mf: MeanField, xc: str, omega: float, max_memory: float) -> None:
         self._mol, self._xc, self._max_memory = mf.mol, xc, min(max_memory, mf.max_memory)
@@ -38,14 +48,49 @@ class ShortRange:
             self._grids.build(with_non0tab=True)
         self._numint = dft.numint.NumInt()
         self._numint.omega = omega
+        self._kind = dft.libxc.xc_type(xc)
+        self._kept: list[tuple[Array, Array]] | None = None
+
+    def _blocks(self) -> Iterable[tuple[Array, Array]]:
+        """Weights, and the AOs with their gradients as [value or axis, AO, point]."""
+        if self._kept is not None:
+            return self._kept
+        mol, grids, order = self._mol, self._grids, int(self._kind != "LDA")
+        cuts = [slice(start, start + _POINTS) for start in range(0, len(grids.weights), _POINTS)]
+
+        def block(points: slice) -> tuple[Array, Array]:
+            values = self._numint.eval_ao(mol, grids.coords[points], order)
+            return grids.weights[points], values.reshape(-1, *values.shape[-2:]).swapaxes(1, 2)
+
+        megabytes = 8e-6 * (1 + 3 * order) * mol.nao * len(grids.weights)
+        if megabytes > _SHARE_OF_MEMORY * self._max_memory:
+            return map(block, cuts)
+        self._kept = [block(points) for points in cuts]
+        return self._kept
+
+    def _on_block(self, dms: Array, weights: Array, ao: Array) -> tuple[float, Array]:
+        """Its part of E_xc, and of a matrix that is V_xc when added to its transpose."""
+        rho = np.einsum("xig,sig->sxg", ao, dms @ ao[0])
+        rho[:, 1:] *= 2
+        if self._kind == "MGGA":
+            tau = np.einsum("xig,sxig->sg", ao[1:], dms[:, None] @ ao[1:]) / 2
+            rho = np.concatenate([rho, tau[:, None]], axis=1)
+        given = unstack(rho[:, 0] if self._kind == "LDA" else rho)
+        energy, slopes = self._numint.eval_xc_eff(self._xc, given, 1, xctype=self._kind)[:2]
+        slopes = np.reshape(slopes, rho.shape) * weights
+        slopes[:, 0] /= 2
+        half = np.einsum("xig,sxg->sig", ao, slopes[:, :4]) @ ao[0].T
+        if self._kind == "MGGA":
+            half += ((ao[1:] * slopes[:, None, 4:] / 4) @ transpose(ao[1:])).sum(axis=1)
+        return float(energy @ (weights * rho[:, 0].sum(axis=0))), half
 
     def __call__(self, gamma: Array) -> tuple[float, Array]:
         """E_xc, and V_xc of each spin."""
-        integrate = self._numint.nr_rks if len(gamma) == 1 else self._numint.nr_uks
-        _, energy, potential = integrate(
-            self._mol, self._grids, self._xc, spin_summed(gamma), max_memory=self._max_memory
-        )
-        return float(energy), np.reshape(potential, gamma.shape)
+        energy, half = 0.0, np.zeros_like(gamma)
+        for block in self._blocks():
+            part = self._on_block(gamma * 2 / len(gamma), *block)
+            energy, half = energy + part[0], half + part[1]
+        return energy, half + transpose(half)
 
     def derivative(self, gamma: Array) -> Array:
         """The nuclear gradient of E_xc, with the grid moving too."""

@@ -6,7 +6,6 @@ import json
 import os
 import warnings
 import zlib
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -45,11 +44,15 @@ def _checksum(data: dict[str, Any]) -> int:
     return checksum
 
 
+def _plain(value: Any) -> Any:
+    return vars(value) if isinstance(value, Cycle) else value.tolist()
+
+
 def _encode(results: Results, system: list[float]) -> dict[str, Any]:
     details = {key: getattr(results, key) for key in _STORED}
     data = {key: value for key in _DATASETS if (value := details.pop(key)) is not None}
     functional = results._functional
-    details["history"] = [asdict(cycle) for cycle in results.history]
+    details["history"] = results.history
     details["system"], details["onsite"] = system, results._onsite
     details["functional"], details["algorithm"] = repr(functional), results._algorithm
     details["recipe"], details["frozen"] = functionals.recipe(functional), results._frozen
@@ -61,7 +64,7 @@ def _encode(results: Results, system: list[float]) -> dict[str, Any]:
         if ensemble := results._ensemble:
             details["pks"] |= vars(ensemble)
             data["pks_orbitals"] = details["pks"].pop("orbitals")
-    data["details"] = json.dumps(details, default=lambda array: array.tolist()).encode()
+    data["details"] = json.dumps(details, default=_plain).encode()
     return {**data, "format_version": FORMAT_VERSION, "checksum": _checksum(data)}
 
 

@@ -64,6 +64,8 @@ class MatrixRun:
             return
         if problem.convex:
             self._warn_of_searches("on a convex energy, which has one minimum")
+        if problem.model is not None and options.trial == "model":
+            hamiltonian.integrals.expect_search()
         pseudo_kohn_sham = options.algorithm == "soft" and hamiltonian.basis.has_sites
         cycle = listener.cycle if pseudo_kohn_sham else listener.one_step_cycle
         reports = Reports(cycle, listener.free_step, listener.other_step)

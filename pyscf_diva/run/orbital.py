@@ -35,7 +35,7 @@ from pyscf_diva.threads import on_one_thread
 _STEPS_PER_CYCLE = 10
 # The convex minimum is only a start, so these tolerances and cycles will do.
 _MULLER = Settings(conv_tol=np.inf, conv_tol_dm=0.03, conv_tol_gap=0.03, max_cycle=15)
-# The default number of searches: the most up to so many orbitals, then falling like 1/N².
+# The default number of searches: the most up to so many orbitals, then falling like 1/N³.
 _MOST_SEARCHES, _SMALL, _FEWEST_SEARCHES = 20, 36, 5
 # Without pairs, minima are fewer and further apart.
 _SEARCHES_WITHOUT_PAIRS = 4
@@ -170,7 +170,7 @@ class OrbitalRun:
             return 1
         if pairing is None:
             return _SEARCHES_WITHOUT_PAIRS
-        count = round(_MOST_SEARCHES * (_SMALL / pairing.size) ** 2)
+        count = round(_MOST_SEARCHES * (_SMALL / pairing.size) ** 3)
         return int(np.clip(count, _FEWEST_SEARCHES, _MOST_SEARCHES)) if pairing.weak else 3
 
     def _workers(self) -> Workers | None:

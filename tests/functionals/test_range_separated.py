@@ -48,6 +48,15 @@ def test_alpha_1_is_kohn_sham_on_its_own_grid(kind, charge):
     assert calc.e_tot == pytest.approx(mf.e_tot, abs=1e-7)
 
 
+@pytest.mark.parametrize("xc", ["LDA_X_ERF,LDA_C_PW", "GGA_X_ITYH,MGGA_C_TPSS"])
+@pytest.mark.parametrize(("charge", "max_memory"), [(0, 0.1), (1, 4000)])
+def test_other_rungs_of_the_short_range(xc, charge, max_memory):
+    mf = coarse(molecule(WATER, "sto-3g", charge=charge, spin=charge), f"LR_HF(0.3)+{xc}").run()
+    calc = solve(mf, functional=diva.RangeSeparated(1, 0.3, xc), max_memory=max_memory)
+    assert calc.e_tot == pytest.approx(mf.e_tot, abs=1e-7)
+    assert diva.check_gradient(diva.RangeSeparated(0.6, 0.3, xc), mf) < 1e-6
+
+
 @pytest.mark.parametrize(
     "options", [{"algorithm": "mono"}, {"algorithm": "multi"}, {"init_potential": "scf"}], ids=str
 )

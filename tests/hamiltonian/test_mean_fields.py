@@ -10,7 +10,7 @@ from pyscf.tools import fcidump
 from support import WATER, assert_pks_holds, molecule, rhf, solve
 
 from pyscf_diva.hamiltonian import read
-from pyscf_diva.hamiltonian.integrals import integrals_of
+from pyscf_diva.hamiltonian.integrals import fitted, integrals_of
 
 
 def water(**keywords):
@@ -281,3 +281,15 @@ def test_one_edited_integral_is_noticed(basis):
     pair = (last := mf.mol.ao_loc[-2]) * (last + 3) // 2
     mf._eri[pair * (pair + 3) // 2] -= 2
     assert not read(mf).repulsive
+
+
+@pytest.mark.parametrize("spin", [0, 2])
+def test_single_precision_on_the_way_leaves_no_trace(spin, monkeypatch):
+    mf = water(basis="cc-pvdz", spin=spin).HF().density_fit().run()
+    exact = solve(mf)
+    monkeypatch.setattr(fitted, "_WORTH_ROUNDING", 0)
+    calc = solve(mf)
+    assert calc.e_tot == pytest.approx(exact.e_tot, abs=5e-9)
+    assert calc.e_tot != exact.e_tot
+    assert calc.e_lower_bound < exact.e_tot
+    assert calc.jk_builds <= exact.jk_builds + 1

@@ -69,6 +69,9 @@ class Integrals(ABC):
         """The nuclear gradient of Σ (A_pq J_pq − B_pq K_pq), at fixed AO coefficients."""
         return exact_derivative(self._mf.mol, orbitals, a, b, max_memory)
 
+    def expect_search(self) -> None:  # noqa: B027
+        """From now on the matrices converge, and only the last ones need full precision."""
+
     def refuse_stale(self) -> None:  # noqa: B027
         """PySCF keeps its integrals when a geometry is edited in place, even if it runs again."""
 

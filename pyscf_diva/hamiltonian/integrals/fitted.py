@@ -1,83 +1,32 @@
-"""Density-fitted J and K for matrices of full rank, on NumPy's BLAS.
-
-With (pq|rs) = Σ_L B^L_pq B^L_rs and P = Σ_± ±CCᵀ, K[P] = Σ_L Σ_± ±(CᵀB^L)ᵀ(CᵀB^L).
-"""
+"""Density-fitted integrals: the mean field's own three-index factors."""
 
 from __future__ import annotations
 
 import re
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyscf import df, lib
+from pyscf import df
 from pyscf.grad import rhf
 from pyscf.lib import logger
 
 from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.integrals import fitted_jk
 from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
 from pyscf_diva.hamiltonian.integrals.cholesky import Factors
 from pyscf_diva.hamiltonian.integrals.custom import factors_through
 from pyscf_diva.hamiltonian.integrals.direct import Direct
 from pyscf_diva.hamiltonian.integrals.orbital_forces import fitted_derivative
 from pyscf_diva.hamiltonian.mean_field import is_model
-from pyscf_diva.threads import single_blas_thread, single_openmp_thread
 
-# Elements of B that are unpacked at once: they and their products stay in cache.
-_BLOCK = 2**17
-# C is made triangular, and applied in strips of this many rows, which skip its zeros.
-_STRIP = 64
 # The names of the auxiliary sets that were made for J alone, without their punctuation.
 _J_ONLY = re.compile("jfit|cfit|^weigend(etb)?$|^ahlrichs|^demon|^dgauss")
 # Two ways of solving one fit agree to this share of J. Two auxiliary sets do not.
 _SAME_FIT = 1e-7
-
-_Factors = list[tuple[int, float, Array]]
-
-
-def _factorise(matrices: Array) -> _Factors:
-    """(index of the matrix, sign, Cᵀ), with Cᵀ upper triangular."""
-    factors: _Factors = []
-    for index, (values, vectors) in enumerate(zip(*np.linalg.eigh(matrices), strict=True)):
-        for sign in (1.0, -1.0):
-            kept = sign * values > 1e-14 * abs(values).max()
-            if kept.any():
-                factor = vectors[:, kept] * np.sqrt(sign * values[kept])
-                factors.append((index, sign, np.asarray(np.linalg.qr(factor.T, mode="r"))))
-    return factors
-
-
-def _exchange(factors: _Factors, shape: tuple[int, ...], packed: Array) -> Array:
-    """The part of K that comes from these rows of packed B."""
-    exchange, size = np.zeros(shape), shape[-1]
-    length = max(1, _BLOCK // size**2)
-    unpacked, buffer = np.empty((2, length, size, size))
-    with single_openmp_thread():
-        for start in range(0, len(packed), length):
-            block = lib.unpack_tril(packed[start : start + length], out=unpacked)
-            for index, sign, factor in factors:
-                half = np.ndarray((len(block), len(factor), size), buffer=buffer)
-                for row in range(0, len(factor), _STRIP):
-                    strip = slice(row, row + _STRIP)
-                    np.matmul(factor[strip, row:], block[:, row:], out=half[:, strip])
-                half = half.reshape(-1, size)
-                exchange[index] += sign * (half.T @ half)
-    return exchange
-
-
-def _get_jk(with_df: Any, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
-    """One pass over B, shared among as many threads as PySCF has."""
-    density = lib.pack_tril(2 * dm_j - np.diag(dm_j.diagonal()))
-    coulomb, exchange = np.zeros_like(density), np.zeros_like(dm_k)
-    work = partial(_exchange, _factorise(dm_k), dm_k.shape)
-    threads = lib.num_threads()
-    rows = int(np.clip(with_df.max_memory * 1e5 / 8 / density.size, 4, with_df.blockdim))
-    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
-        for packed in with_df.loop(rows):
-            coulomb += (packed @ density) @ packed
-            exchange += sum(pool.map(work, np.array_split(packed, threads)))
-    return lib.unpack_tril(coulomb), exchange
+# Single precision pays from so many orbitals on. With a smaller eigenvalue of the overlap than
+# the second number, the way to an orthonormal basis would blow its errors up.
+_WORTH_ROUNDING, _INDEPENDENT = 80, 1e-5
 
 
 def _has_own_get_jk(with_df: Any) -> bool:
@@ -97,10 +46,19 @@ def refuse_misfit(with_df: Any, size: int) -> None:
 
 
 class Fitted(Integrals):
+    _along_search: fitted_jk.AlongSearch | None = None
+
     def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
         if _has_own_get_jk(self._mf.with_df):
             return self._separately(dm_j, dm_k)
-        return _get_jk(self._mf.with_df, dm_j, dm_k)
+        if self._along_search:
+            return self._along_search(dm_j, dm_k)
+        return fitted_jk.get_jk(self._mf.with_df, dm_j, dm_k)
+
+    def expect_search(self) -> None:
+        overlap = self._mf.get_ovlp()
+        if len(overlap) >= _WORTH_ROUNDING and np.linalg.eigvalsh(overlap)[0] > _INDEPENDENT:
+            self._along_search = fitted_jk.AlongSearch(self._mf.with_df, overlap)
 
     @property
     def edited(self) -> str | None:
