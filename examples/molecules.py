@@ -1,4 +1,4 @@
-"""The Müller energy, natural occupations and V_Hxc of H2 and of water."""
+"""The Müller energy, natural occupations and V_Hxc of H2 and of water, and their GNOF energy."""
 
 import numpy as np
 from pyscf import diva, gto
@@ -15,4 +15,5 @@ for name, atom, basis in (
     print(f"Müller energy       {calc.e_tot:.9f} Eh")
     print(f"proven lower bound  {calc.e_lower_bound:.9f} Eh")
     print(f"natural occupations\n{calc.natural_occupations}")
-    print(f"V_Hxc on the Löwdin orbitals\n{calc.v_hxc}\n")
+    print(f"V_Hxc on the Löwdin orbitals\n{calc.v_hxc}")
+    print(f"GNOF energy         {diva.DIVA(mf, 'gnof').kernel():.6f} Eh\n")

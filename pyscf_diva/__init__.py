@@ -19,7 +19,7 @@ from pyscf_diva.method import DIVA
 from pyscf_diva.run.inversion import invert
 from pyscf_diva.run.workbench import check_gradient, decompose
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "DIVA",
     "Functional",

@@ -57,13 +57,13 @@ class Partition:
         )
         if not 0 <= chosen.min() <= chosen.max() < count or len(set(chosen)) < len(chosen):
             raise ValueError(
-                f"frozen = {frozen} must name different orbitals of the mean field, 0 to {count - 1}."
+                f"frozen = {frozen} must name different orbitals of mf, 0 to {count - 1}."
             )
         full = chosen[filling[chosen] > 2 - _WHOLE]
         empty = chosen[(filling[chosen] < _WHOLE) & isinstance(frozen, list)]
         if len(full) + len(empty) < len(chosen):
             raise ValueError(
-                f"frozen = {frozen} takes an orbital that is not doubly occupied in the mean field. "
+                f"frozen = {frozen} takes an orbital that is not doubly occupied in mf. "
                 "Freeze fewer. Only a list may also name empty ones."
             )
         # In the Löwdin basis, where the active space is simply the rest.

@@ -95,9 +95,8 @@ def detached(mf: MeanField) -> MeanField:
     if hasattr(getattr(copy, "with_df", None), "_rsh_df"):
         copy.with_df._rsh_df = {}
         copy.with_df._cderi_to_save = None
-    for name, part in vars(getattr(copy, "with_solvent", lib.StreamObject())).items():
-        if isinstance(part, dict):
-            setattr(copy.with_solvent, name, dict(part))
+    if solvent := vars(copy).get("with_solvent"):  # it keeps its charges in a dict
+        vars(solvent).update({k: dict(v) for k, v in vars(solvent).items() if isinstance(v, dict)})
     copy._opt, copy.scf_summary = dict(original._opt or {None: None}), dict(original.scf_summary)
     copy.chkfile = None
     return copy

@@ -11,7 +11,7 @@ from pyscf_diva.density import Array, compose, pair_sum
 from pyscf_diva.functionals.by_orbital import ByOrbital
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.holes import StandardForm
-from pyscf_diva.orbital_objective import Pairing, State
+from pyscf_diva.orbital_objective import Indices, Pairing, State
 from pyscf_diva.results.ionisation import ionisation_lines
 from pyscf_diva.results.orbital_terms import OrbitalTerms
 from pyscf_diva.results.results import Results
@@ -79,9 +79,30 @@ def _chemical_potential(setting: Setting, point: Point, terms: OrbitalTerms, n: 
     )
 
 
+def _in_order(found: _Electrons, fock: Array, active: int) -> tuple[Array, Indices, Array]:
+    """The rotation to the orbitals that users see, their old places, and their levels.
+
+    Only the empty orbitals, or the full ones of a model of holes, may be mixed.
+    """
+    fock, turn = found.orbitals.T @ fock @ found.orbitals, np.eye(len(fock))
+    turn[active:, active:] = np.linalg.eigh(fock[active:, active:])[1]
+    energies = np.einsum("qp,qp->p", turn, fock @ turn)
+    order = np.lexsort((energies, -found.occupations))
+    return turn[:, order], order, energies[order]
+
+
+def _roles(setting: Setting, order: Indices) -> tuple[Array, list[list[int]] | None]:
+    """n↑ − n↓ of each orbital, and the pairs."""
+    pairing, nelec, spin = setting.pairing, setting.hamiltonian.nelec, np.zeros(len(order))
+    if pairing is None:
+        return spin, None
+    spin[pairing.pairs : pairing.occupied] = np.sign(nelec[0] - nelec[-1])
+    return spin[order], sorted(np.sort(np.argsort(order)[pairing.members]).tolist())
+
+
 def collect(setting: Setting, reference: float, outcome: OrbitalOutcome) -> Results:
     """``reference`` is the Hartree–Fock energy of the mean field's density."""
-    hamiltonian, pairing, levels = setting.hamiltonian, setting.pairing, setting.landscape.levels
+    hamiltonian, levels = setting.hamiltonian, setting.landscape.levels
     point = outcome.point or setting.landscape.exact(outcome.state)
     found, basis = _electrons(setting, point), hamiltonian.basis
     gamma = compose(found.orbitals, found.occupations)
@@ -89,22 +110,17 @@ def collect(setting: Setting, reference: float, outcome: OrbitalOutcome) -> Resu
     coulomb, exchange = interaction.get_jk(gamma, gamma[None])
     solvation, reaction = hamiltonian.reaction_field(2 * gamma)
     hcore, potential = hamiltonian.hcore[0], 2 * coulomb - exchange[0] + reaction
-    fock = hcore + potential
-    # Only the empty orbitals, or the full ones of a model of holes, may be mixed.
-    orbitals, spare, turn = found.orbitals, slice(len(point.hcore), None), np.eye(len(gamma))
-    turn[spare, spare] = np.linalg.eigh(orbitals[:, spare].T @ fock @ orbitals[:, spare])[1]
-    energies = np.einsum("ip,ip->p", orbitals @ turn, fock @ orbitals @ turn)
-    order = np.lexsort((energies, -found.occupations))
-    turn, n, square = turn[:, order], found.occupations[order], np.ix_(order, order)
-    orbitals, spin, pairs = orbitals @ turn, np.zeros(len(n)), None
-    if pairing is not None:
-        spin[pairing.pairs : pairing.occupied] = np.sign(
-            hamiltonian.nelec[0] - hamiltonian.nelec[-1]
-        )
-        pairs = sorted(np.sort(np.argsort(order)[pairing.members]).tolist())
+
+    turn, order, energies = _in_order(found, hcore + potential, len(point.hcore))
+    orbitals, n, square = found.orbitals @ turn, found.occupations[order], np.ix_(order, order)
+    spin, pairs = _roles(setting, order)
     terms = OrbitalTerms(
-        *(found.coulomb[square], found.exchange[square], turn.T @ found.lagrangian @ turn),
-        *(spin[order], setting.functional._has_pairs, found.repulsion + solvation),
+        coulomb=found.coulomb[square],
+        exchange=found.exchange[square],
+        lagrangian=turn.T @ found.lagrangian @ turn,
+        spin=spin,
+        has_pairs=setting.functional._has_pairs,
+        repulsion=found.repulsion + solvation,
     )
     mu = _chemical_potential(setting, point, terms, n)
     results = Results(
@@ -117,7 +133,7 @@ def collect(setting: Setting, reference: float, outcome: OrbitalOutcome) -> Resu
         mu=mu,
         mo_coeff=basis.orbitals_to_ao(orbitals),
         mo_occ=2 * n,
-        mo_energy=energies[order],
+        mo_energy=energies,
         history=list(outcome.history),
         jk_builds=hamiltonian.builds + outcome.evaluations,
         minima=np.sort(outcome.minima or [point.energy]),

@@ -131,7 +131,9 @@ class OrbitalRun:
         return of_orbitals.collect(self._setting, e_reference, outcome)
 
     def _muller(self) -> Array:
-        """The mean γ of both spins at Müller's minimum, which is unique and knows which bonds are broken."""
+        """γ at Müller's minimum, which is unique and knows which bonds are broken. The spins'
+        mean is a far better guide to the singles than their difference.
+        """
         hamiltonian, density = copy(self._form.hamiltonian), self._reference.density
         hamiltonian.energy_nuc = 0.0  # so that not even the rounding depends on it
         if hamiltonian.onsite is None:
