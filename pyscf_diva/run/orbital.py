@@ -16,6 +16,7 @@ from pyscf_diva.functionals import Power
 from pyscf_diva.functionals.by_orbital import ByOrbital
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.hamiltonian.holes import StandardForm
+from pyscf_diva.hamiltonian.integrals.by_site import on_bonds
 from pyscf_diva.orbital_objective import OrbitalProblem, Pairing, State
 from pyscf_diva.records import Cycle
 from pyscf_diva.results import Results, of_orbitals
@@ -159,9 +160,19 @@ class OrbitalRun:
         elif self._pairing is None:
             states = start.without_pairs(problem, rough, self._first_gamma())
         else:
-            states = [start.with_pairs(problem, rough, self._pairing, self._first_gamma())]
+            # On a lattice a pair may sit on a bond or on a site, with a barrier between.
+            lattice, gamma = self._form.hamiltonian.onsite is not None, self._first_gamma()
+            localisers = [on_bonds(problem.hcore), rough] if lattice else [rough]
+            states = [
+                start.with_pairs(problem, rough, self._pairing, gamma, each, lattice)
+                for each in localisers
+            ]
         detour = self._functional._detour(self._pairing)
-        return [*map(Route, states), *([Route(states[0], detour)] if detour else [])]
+        return [
+            Route(states[0]),
+            *([Route(states[0], detour)] if detour else []),
+            *map(Route, states[1:]),
+        ]
 
     def _searches(self, resumed: State | None) -> int:
         last, pairing = self._previous, self._pairing

@@ -45,9 +45,13 @@ def _blocks(stacks: Iterable[Array], basis: Array, kind: type, sign: float = 1) 
 
 def _tasks(blocks: Iterable[Block]) -> list[list[Block]]:
     blocks = list(blocks)
-    count = -(-sum(block.vectors.size for block in blocks) // _TASK)
+    count = -(-_elements([blocks]) // _TASK)
     count = min(count + count % 2 if count > 1 else count, len(blocks), _MOST_TASKS)
     return [blocks[first::count] for first in range(count)]
+
+
+def _elements(tasks: list[list[Block]]) -> int:
+    return sum(block.vectors.size for task in tasks for block in task)
 
 
 def _principal(vectors: Array, basis: Array, gamma: Array) -> Array:
@@ -79,5 +83,6 @@ def levels(factors: Factors, basis: Array, gamma: Array) -> Levels:
     del turned
     tail = _tasks(_blocks((stacks.pop() for _ in range(len(stacks))), basis, kind))
     exact = Factorised(head + middle + tail, noise)
-    smooth = exact if few or not tail else Factorised(head + middle, noise)
+    cheaper = _elements(tail) > _elements(head + middle)
+    smooth = exact if few or not cheaper else Factorised(head + middle, noise)
     return Levels(Factorised(rough, _SINGLE), smooth, exact, Factorised(head, _DOUBLE))

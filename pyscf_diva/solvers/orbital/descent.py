@@ -16,7 +16,7 @@ _MAX_TURN, _MAX_ANGLE = 0.4, 0.2
 _TRIES = 8
 # The preconditioner is renewed when an orbital has turned by this much, but it lasts at least
 # and at most so many steps.
-_STALE_TURN, _LIFE = 0.5, (10, 40)
+_STALE_TURN, _LIFE = 0.3, (6, 20)
 # An angle nearer than this to its boundary may sit on the saddle that sin² has there.
 _EDGE = 0.05
 
@@ -104,12 +104,19 @@ class Descent:
         """By how much the energy is above the minimum of its quadratic model."""
         return -float(self._direction @ self._gradient) / 2 if self._gradient.any() else 0.0
 
-    def _line_search(self) -> tuple[Point, Array] | None:
-        start, direction = self.point, self._direction
+    def _bounded(self, direction: Array) -> Array:
+        """A step within the limits. A few flat directions must not hold back all the others."""
         kappa, angles = self._unpack(direction)
-        turn = np.sqrt(np.einsum("pq,pq->p", kappa, kappa).max())
-        length = 1 / max(1, turn / _MAX_TURN, abs(angles).max(initial=0) / _MAX_ANGLE)
-        slope = float(direction @ self._gradient)
+        excess = np.maximum(np.linalg.norm(kappa, axis=0) / _MAX_TURN, 1)
+        clipped = np.clip(angles, -_MAX_ANGLE, _MAX_ANGLE)
+        apart = self._pack(kappa / np.maximum.outer(excess, excess), clipped)
+        alike = direction / max(excess.max(), abs(angles).max(initial=0) / _MAX_ANGLE)
+        return apart if apart @ self._gradient < alike @ self._gradient else alike
+
+    def _line_search(self) -> tuple[Point, Array] | None:
+        start, direction = self.point, self._bounded(self._direction)
+        kappa, angles = self._unpack(direction)
+        length, slope = 1.0, float(direction @ self._gradient)
         for _ in range(_TRIES if slope < 0 else 0):
             orbitals = rotated(start.orbitals, length * kappa)
             found = self._evaluate(State(orbitals, start.filling.angles + length * angles))

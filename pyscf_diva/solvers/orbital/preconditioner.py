@@ -20,8 +20,9 @@ from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Interaction, OrbitalProblem
 from pyscf_diva.solvers.orbital.energy import Point, occupation_slopes
 
-# Added to the curvature, relative to the energy scale, to bound steps in flat directions.
-_FLAT = 2e-5
+# Added to a block's curvature, to bound its step in flat directions: this share of the torque on
+# its orbital, and at least the second number times the energy scale.
+_FLAT_SHARE, _FLAT = 0.5, 2e-6
 _FLAT_ANGLE = 1e-5
 # The step of the finite differences in the angles.
 _PROBE = 1e-4
@@ -91,8 +92,9 @@ def _angle_curvatures(problem: OrbitalProblem, point: Point) -> Array:
 class Preconditioner:
     def __init__(self, problem: OrbitalProblem, interaction: Interaction, point: Point) -> None:
         self._inverses = _blocks(problem, interaction, point)
-        for block in self._inverses:
-            block[:] = _invert(block, _FLAT * problem.scale)
+        flats = _FLAT_SHARE * np.linalg.norm(point.torque, axis=1) + _FLAT * problem.scale
+        for block, flat in zip(self._inverses, flats.tolist(), strict=False):
+            block[:] = _invert(block, flat)
         count, size = self._inverses.shape[:2]
         # An empty orbital has no block, so its rotations are not averaged.
         self._roots = np.where(np.arange(size) < count, np.sqrt(0.5), 1.0)

@@ -12,7 +12,8 @@ from scipy.linalg.blas import dtrsv
 
 from pyscf_diva.density import Array
 
-_LENGTH = 40
+# The curvature changes as the orbitals turn, so a longer memory takes more steps.
+_LENGTH = 20
 
 
 class Memory:

@@ -28,6 +28,8 @@ _SHAKE, _NUDGE = 0.05, 0.002
 _LOCALISED, _LOCALISING_STEPS = 1e-6, 100
 # y of a pair's first weak orbital: that of an ordinary bond.
 _FIRST_RATIO = 0.08
+# No y starts nearer to its boundary than this.
+_MOST_RATIO = 0.8
 # The least excitation energy in an amplitude, on the same scale.
 _LEAST_EXCITATION = 0.1
 
@@ -74,6 +76,7 @@ def _paired(
     pairing: Pairing,
     natural: Array,
     generator: np.random.Generator,
+    localiser: Interaction,
 ) -> Array:
     """Orbitals in the order of ``pairing``, from natural orbitals by descending occupation.
 
@@ -82,7 +85,7 @@ def _paired(
     """
     strong, singles, virtual = np.split(natural, [pairing.pairs, pairing.occupied], axis=1)
     strong, singles = (
-        _localised(interaction, part, problem.scale, generator) for part in (strong, singles)
+        _localised(localiser, part, problem.scale, generator) for part in (strong, singles)
     )
     orbitals = np.hstack([strong, singles, virtual])
     if not pairing.pairs * pairing.weak:
@@ -109,13 +112,25 @@ def _paired(
 
 
 def with_pairs(
-    problem: OrbitalProblem, interaction: Interaction, pairing: Pairing, gamma: Array
+    problem: OrbitalProblem,
+    interaction: Interaction,
+    pairing: Pairing,
+    gamma: Array,
+    localiser: Interaction,
+    like_gamma: bool = False,
 ) -> State:
-    """The weak orbitals of a pair begin with y = 0.08, 0.04, …"""
+    """The strong orbitals repel themselves most in the interaction ``localiser``. The weak
+    ones of a pair begin with y = 0.08, 0.04, …, or ``like_gamma`` with its occupations.
+    """
     natural, generator = np.linalg.eigh(-gamma)[1], np.random.default_rng(0)
-    orbitals = shaken(_paired(problem, interaction, pairing, natural, generator), _NUDGE, generator)
+    orbitals = _paired(problem, interaction, pairing, natural, generator, localiser)
+    orbitals = shaken(orbitals, _NUDGE, generator)
     ratios = _FIRST_RATIO * 0.5 ** np.minimum(np.arange(pairing.weak), 4)
-    return State(orbitals, PairSums(pairing).angles(np.repeat(ratios, pairing.pairs)))
+    ratios = np.repeat(ratios, pairing.pairs).reshape(pairing.weak, pairing.pairs)
+    if like_gamma:
+        n = np.einsum("ip,ip->p", orbitals, gamma @ orbitals).clip(0)[pairing.members.T]
+        ratios = np.clip(np.sqrt(n[1:] / n[0]), ratios, _MOST_RATIO)
+    return State(orbitals, PairSums(pairing).angles(ratios))
 
 
 def without_pairs(problem: OrbitalProblem, interaction: Interaction, gamma: Array) -> list[State]:
@@ -123,6 +138,6 @@ def without_pairs(problem: OrbitalProblem, interaction: Interaction, gamma: Arra
     occupations, natural = (part[..., ::-1] for part in np.linalg.eigh(gamma))
     size, count, generator = len(gamma), round(gamma.trace()), np.random.default_rng(0)
     pairing = Pairing(count, 0, (size - count) // max(count, 1), size)
-    local = _paired(problem, interaction, pairing, natural, generator)
+    local = _paired(problem, interaction, pairing, natural, generator, interaction)
     diagonal = np.einsum("ip,ip->p", local, gamma @ local)
     return [inside(shaken(natural, _NUDGE, generator), occupations), inside(local, diagonal)]
