@@ -168,11 +168,10 @@ class OrbitalRun:
                 for each in localisers
             ]
         detour = self._functional._detour(self._pairing)
-        return [
-            Route(states[0]),
-            *([Route(states[0], detour)] if detour else []),
-            *map(Route, states[1:]),
-        ]
+        routes = [Route(state) for state in states]
+        if detour:
+            routes.insert(1, Route(states[0], detour))
+        return routes
 
     def _searches(self, resumed: State | None) -> int:
         last, pairing = self._previous, self._pairing

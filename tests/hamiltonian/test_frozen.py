@@ -63,7 +63,8 @@ def test_an_open_shell(kind, functional):
 )
 def test_water(functional, energy, tolerance):
     mf = rhf(WATER, "cc-pvdz")
-    calc = diva.DIVA(mf, functional).set_frozen().run(chkfile=None)
+    calc = diva.DIVA(mf, functional).set_frozen()
+    calc.run(chkfile=None, searches=None if functional == "muller" else 40)
     assert calc.frozen == mp.MP2(mf).set_frozen().frozen == 1
     assert calc.e_tot == pytest.approx(energy, abs=tolerance)
     if functional == "muller":

@@ -62,7 +62,7 @@ class _Hop:
         self._pool(self._neighbours(_NEIGHBOURS), weak - (weak > 2), with_empty=True)
 
     def pool_all(self) -> None:
-        self._pool(self._neighbours(_NEIGHBOURS - 1), self._pairing.weak, with_empty=True)
+        self._pool(self._neighbours(_NEIGHBOURS), self._pairing.weak, with_empty=True)
 
     def pass_round(self) -> None:
         """Some of the larger weak orbitals of neighbours each move on to the next place."""
@@ -112,7 +112,7 @@ class _Hop:
 # Pooling gains most for its cost, about twice as much as swapping.
 _MOVES: tuple[Callable[[_Hop], None], ...] = (
     *(_Hop.pool_weaker, _Hop.hybridise, _Hop.pass_round, _Hop.pool_all),
-    *(_Hop.pool_weaker, _Hop.swap, _Hop.reassign),
+    *(_Hop.pool_weaker, _Hop.reassign, _Hop.pass_round, _Hop.pool_all, _Hop.swap),
 )
 
 
