@@ -1,0 +1,92 @@
+"""Molecules and lattices, as plain data that a worker turns into a mean field."""
+
+from dataclasses import dataclass
+
+import numpy
+from pyscf import diva, gto, scf
+
+# Bond lengths in Å, which the curves multiply.
+BONDS = {"H2": 0.741, "HF": 0.917, "H2O": 0.958, "H6": 0.95}
+WATER_ANGLE = numpy.radians(104.5)
+
+
+@dataclass(frozen=True)
+class Molecule:
+    """``name`` is the key of its stored results. With ``density`` these hold the 1-RDM too."""
+
+    name: str
+    atoms: tuple
+    basis: str
+    spin: int = 0
+    density: bool = False
+
+    def mean_field(self, symmetry=False):
+        mol = gto.M(
+            atom=list(self.atoms), basis=self.basis, spin=self.spin, symmetry=symmetry, verbose=0
+        )
+        return (scf.UHF if self.spin else scf.RHF)(mol)
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A Hubbard model with t = 1 on ``legs`` rows of ``length`` sites, in a harmonic trap."""
+
+    name: str
+    length: int
+    electrons: int
+    U: float
+    legs: int = 1
+    periodic: bool = False
+    trap: float = 0.0
+    density = False
+
+    @property
+    def sites(self):
+        return self.length * self.legs
+
+    def mean_field(self):
+        if self.legs == 1:
+            h = diva.lattice.chain(self.length, periodic=self.periodic)
+        else:
+            h = diva.lattice.square(self.length, self.legs, periodic=self.periodic)
+        x = numpy.arange(self.sites) // self.legs - (self.length - 1) / 2
+        return diva.lattice.hubbard(h + numpy.diag(self.trap * x**2), self.U, self.electrons)
+
+
+def g2(name, basis):
+    """An atom or a molecule of G2/97, at the MP2/6-31G(d) geometry that ASE ships.
+
+    The set is that of Curtiss, Raghavachari, Redfern and Pople, J. Chem. Phys. 106, 1063 (1997).
+    """
+    from ase.data.g2 import data
+    from ase.symbols import string2symbols
+
+    entry = data[name]
+    positions = map(tuple, entry["positions"])
+    atoms = tuple(zip(string2symbols(entry["symbols"]), positions, strict=True))
+    return Molecule(f"{name} {basis}", atoms, basis, spin=round(sum(entry["magmoms"] or [0])))
+
+
+def stretched(name, basis, factor, density=False):
+    """A molecule of ``BONDS`` with all bonds ``factor`` times as long. H6 is a chain."""
+    r = factor * BONDS[name]
+    if name == "H2O":
+        y, z = r * numpy.sin(WATER_ANGLE / 2), r * numpy.cos(WATER_ANGLE / 2)
+        atoms = (("O", (0, 0, 0)), ("H", (0, y, z)), ("H", (0, -y, z)))
+    else:
+        symbols = {"H2": "HH", "HF": "FH", "H6": "HHHHHH"}[name]
+        atoms = tuple((symbol, (0, 0, i * r)) for i, symbol in enumerate(symbols))
+    label = f"{name} {basis} x{factor:g}" + (" density" if density else "")
+    return Molecule(label, atoms, basis, density=density)
+
+
+def with_helium(molecule):
+    """The pair 100 Å apart, the molecule, and the atom."""
+    atom = (("He", (100, 0, 0)),)
+    basis = molecule.basis
+    pair = Molecule(f"He + {molecule.name}", molecule.atoms + atom, basis)
+    return pair, molecule, Molecule(f"He {basis}", atom, basis)
+
+
+def ring(sites, electrons, U):
+    return Lattice(f"ring {sites} N={electrons} U={U:g}", sites, electrons, U, periodic=True)
