@@ -12,7 +12,6 @@ from pyscf_diva.hamiltonian import Hamiltonian, Reference, read
 from pyscf_diva.hamiltonian.basis import NO_SITES
 from pyscf_diva.hamiltonian.guess import nearest_matrices
 from pyscf_diva.hamiltonian.mean_field import MeanField, molecule_of, real_symmetric
-from pyscf_diva.hamiltonian.orbitals import by_spin
 from pyscf_diva.records import ExactPotential
 from pyscf_diva.results.results import pseudo_kohn_sham
 from pyscf_diva.run.progress import Progress
@@ -39,9 +38,8 @@ def _gamma(hamiltonian: Hamiltonian, dm: Any, one_mu: bool) -> tuple[Array, Arra
             f"dm has the shape {np.shape(dm)}, and not {(size, size)} or {(2, size, size)}. {_CURE}"
         )
     dm = np.asarray(dm)
-    if (
-        abs(dm - transpose(dm)).max() < _OUTSIDE * abs(dm).max()
-    ):  # coupled cluster's is not symmetric
+    # A coupled-cluster density is not quite symmetric.
+    if abs(dm - transpose(dm)).max() < _OUTSIDE * abs(dm).max():
         dm = (dm + transpose(dm)) / 2
     gamma = hamiltonian.basis.density_from_ao(real_symmetric(dm, "dm"), dm.ndim - 1)
     spinless = not np.ptp(hamiltonian.hcore, axis=0).any()
@@ -68,38 +66,25 @@ def _site_occupations(gamma: Array, nelec: Array) -> Array:
         )
     sites = diagonal(gamma)
     # A diagonal strictly inside is that of some valid γ, and is kept as it is.
-    exact = abs(sites.sum(axis=-1) - nelec).max() < 1e-10 and 0 < sites.min() <= sites.max() < 1
-    return (
-        sites
-        if exact
-        else diagonal(nearest_matrices(gamma if len(nelec) == 2 else 2 * gamma[0], nelec))
-    )
+    if abs(sites.sum(axis=-1) - nelec).max() < 1e-10 and 0 < sites.min() <= sites.max() < 1:
+        return sites
+    return diagonal(nearest_matrices(spin_summed(gamma), nelec))
 
 
 def _highest_occupied(hamiltonian: Hamiltonian, channels: int) -> Array:
-    mf, levels = hamiltonian.mf, hamiltonian.mf.mo_energy
+    """The mean field's level of each spin, or that of the spin with more electrons."""
+    levels, nelec = hamiltonian.mf.mo_energy, hamiltonian.nelec.astype(int)
     if levels is None or (channels == 2 and np.ndim(levels[0]) == 0):  # ROHF's belong to no spin
         levels = np.linalg.eigvalsh(Reference(hamiltonian).hartree_fock[1])
-        tops = [
-            row[max(int(count) - 1, 0)]
-            for row, count in zip(levels, hamiltonian.nelec, strict=True)
-        ]
-        return np.array(tops if channels == 2 else [tops[hamiltonian.nelec.argmax()]])
-    rows = np.atleast_2d(levels)
-    held = [np.asarray(occupations) > 0.5 / len(rows) for _, occupations in by_spin(mf)]
-    tops = [
-        row[kept].max() if kept.any() else row.min() for row, kept in zip(rows, held, strict=True)
-    ]
-    return np.array(tops if channels == 2 else [tops[hamiltonian.nelec.argmax() * (len(tops) - 1)]])
+    levels = np.sort(np.broadcast_to(levels, (len(nelec), np.shape(levels)[-1])))
+    tops = levels[np.arange(len(nelec)), np.maximum(nelec - 1, 0)]
+    return tops if channels == 2 else tops[[nelec.argmax()]]
 
 
 def _checked_mu(mu: Any, channels: int) -> Array:
     values = np.asarray(mu)
-    if (
-        values.shape not in ((), (channels,))
-        or values.dtype.kind not in "fiu"
-        or not np.isfinite(values).all()
-    ):
+    fits = values.shape in ((), (channels,)) and values.dtype.kind in "fiu"
+    if not (fits and np.isfinite(values).all()):
         raise ValueError(f"mu must be one finite number, or one for each spin of dm, not {mu!r}.")
     return np.broadcast_to(values, channels).astype(float)
 
