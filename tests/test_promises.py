@@ -31,6 +31,7 @@ PRINTED = {
 
 @pytest.fixture
 def stored():
+    pytest.importorskip("numpy", minversion="1.26.1", reason="the pickles are of NumPy 2")
     return pickle.loads((RELEASE / "objects.pickle").read_bytes())
 
 

@@ -18,6 +18,10 @@ _POINTS = 1024
 _SHARE_OF_MEMORY = 0.25
 
 
+def _needs_laplacian(xc: object) -> bool:
+    return any(dft.libxc.needs_laplacian(int(code)) for code, _ in dft.libxc.parse_xc(xc)[1])
+
+
 def check_xc(xc: object) -> None:
     example = '"GGA_X_ITYH,GGA_C_LYPR"'
     try:
@@ -27,7 +31,7 @@ def check_xc(xc: object) -> None:
     if kind is None:
         raise ValueError(f"libxc does not know xc = {xc!r}. Give a name such as {example}.")
     extras = dft.libxc.hybrid_coeff(xc) or any(dft.libxc.rsh_coeff(xc)[1:]) or dft.libxc.is_nlc(xc)
-    if extras or kind not in ("LDA", "GGA", "MGGA") or dft.libxc.needs_laplacian(xc):
+    if extras or kind not in ("LDA", "GGA", "MGGA") or _needs_laplacian(xc):
         raise ValueError(
             f"xc = {xc!r} must be a semilocal functional of the short range alone, such as "
             f"{example}. The long-range exchange is added to it, so leave out HF and LR_HF."

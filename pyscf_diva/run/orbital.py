@@ -6,6 +6,7 @@ import warnings
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from pyscf_diva.functionals import Power
 from pyscf_diva.functionals.by_orbital import ByOrbital
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.hamiltonian.holes import StandardForm
-from pyscf_diva.hamiltonian.integrals.by_site import on_bonds
 from pyscf_diva.orbital_objective import OrbitalProblem, Pairing, State
 from pyscf_diva.records import Cycle
 from pyscf_diva.results import Results, of_orbitals
@@ -153,20 +153,16 @@ class OrbitalRun:
         gamma = self._given.matrix.mean(axis=0) * self._form.signs * self._form.signs.T
         return np.eye(gamma.shape[-1]) - gamma if self._form.of_holes else gamma
 
-    def _starts(self, resumed: State | None) -> list[Route]:
+    def _starts(self, resumed: State | None, searches: int) -> list[Route]:
         problem, rough = self._setting.landscape.problem, self._setting.landscape.levels.rough
         if resumed is not None:
             states = [resumed]
         elif self._pairing is None:
             states = start.without_pairs(problem, rough, self._first_gamma())
         else:
-            # On a lattice a pair may sit on a bond or on a site, with a barrier between.
-            lattice, gamma = self._form.hamiltonian.onsite is not None, self._first_gamma()
-            localisers = [on_bonds(problem.hcore), rough] if lattice else [rough]
-            states = [
-                start.with_pairs(problem, rough, self._pairing, gamma, each, lattice)
-                for each in localisers
-            ]
+            lattice = self._form.hamiltonian.onsite is not None
+            every = start.with_pairs(problem, rough, self._pairing, self._first_gamma(), lattice)
+            states = list(islice(every, searches))
         detour = self._functional._detour(self._pairing)
         routes = [Route(state) for state in states]
         if detour:
@@ -222,5 +218,6 @@ class OrbitalRun:
             listener.cycle(cycle, outcome)
 
         reports = Reports(ended, listener.free_step, listener.other_step)
-        search = Search(setting.landscape, self._starts(resumed), hop, settings, reports)
-        search.run(self._searches(resumed), self._workers())
+        searches = self._searches(resumed)
+        search = Search(setting.landscape, self._starts(resumed, searches), hop, settings, reports)
+        search.run(searches, self._workers())

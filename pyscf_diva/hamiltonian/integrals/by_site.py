@@ -9,9 +9,6 @@ import numpy as np
 from pyscf_diva.density import Array, compose
 from pyscf_diva.orbital_objective import Fields
 
-# As many as a cubic lattice has.
-_BONDS_PER_SITE = 3
-
 
 @dataclass(frozen=True)
 class BySite:
@@ -47,13 +44,3 @@ class BySite:
 
     def within(self, orbitals: Array) -> BySite:
         return BySite(self.repulsion, self._on_sites(orbitals))
-
-
-def on_bonds(hopping: Array) -> BySite:
-    """A made-up repulsion within each of the strongest bonds, for localising orbitals there."""
-    weights = abs(np.triu(hopping, 1))
-    strongest = np.argsort(-weights, axis=None, kind="stable")[: _BONDS_PER_SITE * len(hopping)]
-    first, second = np.unravel_index(strongest, weights.shape)
-    sites = np.eye(len(hopping))
-    bonds = (sites[first] - np.sign(hopping[first, second])[:, None] * sites[second]) / np.sqrt(2)
-    return BySite(weights[first, second], bonds)

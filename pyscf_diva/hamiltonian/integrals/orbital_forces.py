@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-from pyscf import df, lib
+from pyscf import gto, lib
 from pyscf.ao2mo.outcore import balance_partition
 
 from pyscf_diva.density import Array
@@ -63,11 +63,11 @@ def fitted_derivative(mol: Any, auxmol: Any, orbitals: Array, a: Array, b: Array
 
     dE = 2 Σ_P <d(P|··), W_P> − Σ_PQ d(P|Q) <c_P, W_Q>
     """
-    size, count = orbitals.shape
+    (size, count), both = orbitals.shape, gto.conc_mol(mol, auxmol)
 
     def three_centre(name: str, first: int, last: int) -> Array:
-        shells = (0, mol.nbas, 0, mol.nbas, first, last)
-        return df.incore.aux_e2(mol, auxmol, name, shls_slice=shells)
+        shells = (0, mol.nbas, 0, mol.nbas, mol.nbas + first, mol.nbas + last)
+        return both.intor(name, shls_slice=shells)
 
     batches = list(_batches(auxmol, 3 * size**2))
     fits = np.empty((auxmol.nao_nr(), count * (count + 1) // 2))

@@ -69,13 +69,14 @@ def stiffness(
 
     An orbital that is pushed towards empty adds its force to the first, and one that
     is pushed towards full adds it to the second. For a weak orbital force + cusp is
-    F_pp − μ, which is right however far its occupation still is from the minimum.
+    F_pp − μ, which is right however far its occupation still is from the minimum. So it
+    is for a strong one, if the energy has a cusp at η = 1 too.
     """
     weak = angles < RIGHT_ANGLE / 2
     held = np.maximum(force + cusp, np.minimum(cusp, scale) / 2)
     held = np.where(cusp > 0, held, abs(force + cusp))
     sine = np.where(weak, held, np.maximum(cusp, 0.0))
-    return sine, np.where(weak, 0.0, abs(force))
+    return sine, np.where(weak, 0.0, abs(force + np.minimum(cusp, 0.0)))
 
 
 def pair_hessian(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,8 @@ _LOCALISED, _LOCALISING_STEPS = 1e-6, 100
 _FIRST_RATIO = 0.08
 # No y starts nearer to its boundary than this.
 _MOST_RATIO = 0.8
+# How many strong orbitals of a lattice are not localised, in one start after the other.
+_SPREAD = (2, 4, 0, 1, 8)
 # The least excitation energy in an amplitude, on the same scale.
 _LEAST_EXCITATION = 0.1
 
@@ -76,17 +79,20 @@ def _paired(
     pairing: Pairing,
     natural: Array,
     generator: np.random.Generator,
-    localiser: Interaction,
+    spread: int = 0,
 ) -> Array:
     """Orbitals in the order of ``pairing``, from natural orbitals by descending occupation.
 
     Round by round, each pair g takes what its amplitudes (ag|bg) / (ε_a + ε_b − 2 F_gg) like
-    best in what is left of the virtual space.
+    best in what is left of the virtual space. The last ``spread`` strong orbitals stay as
+    they are.
     """
-    strong, singles, virtual = np.split(natural, [pairing.pairs, pairing.occupied], axis=1)
-    strong, singles = (
-        _localised(localiser, part, problem.scale, generator) for part in (strong, singles)
+    edges = [pairing.pairs - spread, pairing.pairs, pairing.occupied]
+    local, frontier, singles, virtual = np.split(natural, edges, axis=1)
+    local, singles = (
+        _localised(interaction, part, problem.scale, generator) for part in (local, singles)
     )
+    strong = np.hstack([local, frontier])
     orbitals = np.hstack([strong, singles, virtual])
     if not pairing.pairs * pairing.weak:
         return orbitals
@@ -112,25 +118,22 @@ def _paired(
 
 
 def with_pairs(
-    problem: OrbitalProblem,
-    interaction: Interaction,
-    pairing: Pairing,
-    gamma: Array,
-    localiser: Interaction,
-    like_gamma: bool = False,
-) -> State:
-    """The strong orbitals repel themselves most in the interaction ``localiser``. The weak
-    ones of a pair begin with y = 0.08, 0.04, …, or ``like_gamma`` with its occupations.
+    problem: OrbitalProblem, interaction: Interaction, pairing: Pairing, gamma: Array, lattice: bool
+) -> Iterator[State]:
+    """The weak orbitals of a pair begin with y = 0.08, 0.04, …
+
+    On a ``lattice`` they begin with the occupations of γ. There the lowest minima tend to keep
+    a few pairs spread out at the Fermi level, so there are several starts.
     """
     natural, generator = np.linalg.eigh(-gamma)[1], np.random.default_rng(0)
-    orbitals = _paired(problem, interaction, pairing, natural, generator, localiser)
-    orbitals = shaken(orbitals, _NUDGE, generator)
-    ratios = _FIRST_RATIO * 0.5 ** np.minimum(np.arange(pairing.weak), 4)
-    ratios = np.repeat(ratios, pairing.pairs).reshape(pairing.weak, pairing.pairs)
-    if like_gamma:
-        n = np.einsum("ip,ip->p", orbitals, gamma @ orbitals).clip(0)[pairing.members.T]
-        ratios = np.clip(np.sqrt(n[1:] / n[0]), ratios, _MOST_RATIO)
-    return State(orbitals, PairSums(pairing).angles(ratios))
+    for spread in (count for count in _SPREAD if count <= pairing.pairs) if lattice else [0]:
+        orbitals = _paired(problem, interaction, pairing, natural, generator, spread)
+        ratios = _FIRST_RATIO * 0.5 ** np.minimum(np.arange(pairing.weak), 4)
+        ratios = np.outer(ratios, np.ones(pairing.pairs))
+        if lattice:
+            n = np.einsum("ip,ip->p", orbitals, gamma @ orbitals).clip(0)[pairing.members.T]
+            ratios = np.clip(np.sqrt(n[1:] / n[0]), ratios, _MOST_RATIO)
+        yield State(shaken(orbitals, _NUDGE, generator), PairSums(pairing).angles(ratios))
 
 
 def without_pairs(problem: OrbitalProblem, interaction: Interaction, gamma: Array) -> list[State]:
@@ -138,6 +141,6 @@ def without_pairs(problem: OrbitalProblem, interaction: Interaction, gamma: Arra
     occupations, natural = (part[..., ::-1] for part in np.linalg.eigh(gamma))
     size, count, generator = len(gamma), round(gamma.trace()), np.random.default_rng(0)
     pairing = Pairing(count, 0, (size - count) // max(count, 1), size)
-    local = _paired(problem, interaction, pairing, natural, generator, interaction)
+    local = _paired(problem, interaction, pairing, natural, generator)
     diagonal = np.einsum("ip,ip->p", local, gamma @ local)
     return [inside(shaken(natural, _NUDGE, generator), occupations), inside(local, diagonal)]
