@@ -126,6 +126,10 @@ class DIVA(lib.StreamObject):
         blank = {"converged": False, "cycles": 0, "jk_builds": 0, "history": []}
         self.__dict__.update(results.public() if results else dict.fromkeys(_RESULTS) | blank)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves the executor behind, as it does the output stream."""
+        return {**super().__getstate__(), "executor": None}
+
     def _finished(self) -> Results:
         if self._results is None:
             raise RuntimeError("There are no results yet. Call kernel() first.")

@@ -12,7 +12,7 @@ from pyscf.lib import logger
 
 from pyscf_diva.density import Array
 from pyscf_diva.functionals import Functional
-from pyscf_diva.hamiltonian.mean_field import detached
+from pyscf_diva.hamiltonian.mean_field import detached, without_symmetry
 from pyscf_diva.method import DIVA
 
 # A difference of forces needs them far better than an energy does.
@@ -42,10 +42,9 @@ class Hessian(lib.StreamObject):
         scanner.set(
             **{name: min(getattr(calc, name), value) for name, value in _TOLERANCES.items()}
         )
-        mol = calc.mol.copy()
-        mol.unit, mol.verbose = "Bohr", scanner.verbose
-        if mol.symmetry:
-            mol.symmetry, mol.symmetry_subgroup, scanner._scf.irrep_nelec = "C1", None, {}
+        if calc.mol.symmetry:
+            scanner._scf = without_symmetry(scanner._scf)
+        mol = scanner._scf.mol.copy().set(unit="Bohr", verbose=scanner.verbose)
         scanner(mol.set_geom_(coordinates))
         if not scanner.converged:
             raise RuntimeError(
@@ -66,6 +65,8 @@ class Hessian(lib.StreamObject):
             raise RuntimeError("The calculation has not converged. Go on with kernel(make_rdm1()).")
         self.mol, centre = calc.mol, calc.mol.atom_coords()
         atoms = list(range(len(centre)) if atmlst is None else atmlst)
+        if not set(atoms) <= set(range(len(centre))):
+            raise ValueError(f"atmlst = {atmlst} must name atoms from 0 to {len(centre) - 1}.")
         hessian = np.empty((len(atoms), len(atoms), 3, 3))
         for done, (row, axis) in enumerate(np.ndindex(len(atoms), 3), start=1):
             move = np.zeros_like(centre)

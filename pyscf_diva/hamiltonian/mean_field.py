@@ -102,6 +102,15 @@ def detached(mf: MeanField) -> MeanField:
     return copy
 
 
+def without_symmetry(mf: MeanField) -> MeanField:
+    """A copy in the group C1, which also suits PySCF's symmetry-adapted classes."""
+    copy = detached(mf)
+    copy.mol, copy.irrep_nelec = mf.mol.copy(), {}
+    copy.mol.symmetry, copy.mol.symmetry_subgroup = "C1", None
+    copy.mol.build(dump_input=False, parse_arg=False)
+    return copy
+
+
 def long_range(mf: MeanField, omega: float) -> MeanField:
     """A copy whose electrons repel each other by erf(ωr)/r."""
     mol = mf.mol.copy()

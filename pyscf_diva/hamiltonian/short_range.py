@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -22,6 +23,14 @@ def _needs_laplacian(xc: object) -> bool:
     return any(dft.libxc.needs_laplacian(int(code)) for code, _ in dft.libxc.parse_xc(xc)[1])
 
 
+def _depends_on_omega(xc: object, kind: str) -> bool:
+    """At one point, with its density, gradient and τ."""
+    point = np.array([[0.1], [0.02], [0.0], [0.0], [0.05]])
+    rho = {"LDA": point[0], "GGA": point[:4], "MGGA": point}[kind]
+    near, far = (dft.numint.NumInt().eval_xc_eff(xc, rho, 0, omega, kind) for omega in (0.1, 1.0))
+    return not np.array_equal(near[0], far[0])
+
+
 def check_xc(xc: object) -> None:
     example = '"GGA_X_ITYH,GGA_C_LYPR"'
     try:
@@ -35,6 +44,12 @@ def check_xc(xc: object) -> None:
         raise ValueError(
             f"xc = {xc!r} must be a semilocal functional of the short range alone, such as "
             f"{example}. The long-range exchange is added to it, so leave out HF and LR_HF."
+        )
+    if not _depends_on_omega(xc, kind):
+        warnings.warn(
+            f"xc = {xc!r} does not depend on omega. If it holds exchange, that of the long range "
+            f"counts twice. Take a short-range one, such as {example}.",
+            stacklevel=3,
         )
 
 

@@ -7,7 +7,7 @@ from pyscf import lib, scf
 
 from pyscf_diva.density import Array, diagonal
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.hamiltonian.mean_field import MeanField, detached
+from pyscf_diva.hamiltonian.mean_field import MeanField, detached, without_symmetry
 from pyscf_diva.hamiltonian.orbitals import aufbau_occupations
 from pyscf_diva.results.natural_orbitals import in_phase, irrep_ids, of_one_matrix
 from pyscf_diva.results.results import Results
@@ -34,6 +34,8 @@ def leading_determinant(results: Results, hamiltonian: Hamiltonian) -> MeanField
         mf = mf.set(mo_coeff=None, mo_occ=None, mo_energy=None).to_rhf()
     if (orbsym := irrep_ids(hamiltonian.mol, orbitals)) is not None:
         orbitals = lib.tag_array(orbitals, orbsym=orbsym)
+    elif mf.mol.symmetry:  # which the orbitals have broken
+        mf = without_symmetry(mf)
     counts = tuple(np.broadcast_to(hamiltonian.nelec, 2).astype(int))
     mf.mo_coeff, mf.mo_energy = orbitals, energies
     mf.mo_occ, mf.converged = aufbau_occupations(len(energies), counts), results.converged

@@ -41,13 +41,16 @@ def embedded(active: Results, partition: Partition, whole: Reference, frozen: An
         _frozen=(frozen, full, empty),
         _onsite=hamiltonian.onsite,
     )
+    if active.pairs is not None and full:  # μ is the first ionisation, which may be a frozen one
+        tops = [energies[0].max(), *([active.mu] if active.mo_occ.any() else [])]
+        results.mu = float(max(tops))
     if active.trial_matrices is not None:
         results.trial_matrices = active.trial_matrices + compose(
             partition.full, np.full(full, 2 / channels)
         )
     if basis.has_sites:
         sites = np.einsum("sip,sp->si", (basis.dual.T @ orbitals) ** 2, filling)
-        hcore, mu = hamiltonian.hcore[:channels], np.atleast_1d(active.mu)
+        hcore, mu = hamiltonian.hcore[:channels], np.atleast_1d(results.mu)
         results.oao_coeff, results.site_occ = basis.coefficients, spin_summed(sites)
         results._inversion = Inversion(hcore, sites, diagonal(fock - hcore), mu, hamiltonian.scale)
     return results

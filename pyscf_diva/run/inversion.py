@@ -45,13 +45,16 @@ def _gamma(hamiltonian: Hamiltonian, dm: Any, one_mu: bool) -> tuple[Array, Arra
     spinless = not np.ptp(hamiltonian.hcore, axis=0).any()
     if len(gamma) == 1 and not spinless:
         raise ValueError("h depends on spin, so dm needs a spin axis.")
-    if len(gamma) == 1 or len(nelec) == 1 or (one_mu and spinless and _is_multiplet(gamma)):
+    counts = nelec.mean(keepdims=True) if len(gamma) == 1 else np.broadcast_to(nelec, 2)
+    _refuse_impossible(gamma, counts)
+    # A closed shell's spins count as one only if they are the same.
+    restricted = spinless and _is_multiplet(gamma) and (one_mu or len(nelec) == 1)
+    if restricted and (len(nelec) == 2 or np.allclose(gamma[0], gamma[-1], atol=1e-7)):
         return gamma.mean(axis=0, keepdims=True), nelec.mean(keepdims=True)
-    return gamma, nelec
+    return gamma, counts
 
 
-def _site_occupations(gamma: Array, nelec: Array) -> Array:
-    """The diagonal of the nearest valid γ."""
+def _refuse_impossible(gamma: Array, nelec: Array) -> None:
     weight, occupations = 2 // len(nelec), np.linalg.eigvalsh(gamma)
     if abs(occupations.sum(axis=-1) - nelec).max() > _COUNT:
         raise ValueError(
@@ -64,6 +67,10 @@ def _site_occupations(gamma: Array, nelec: Array) -> Array:
             f"{weight * occupations.max():.4g}, which no state has: they must lie in "
             f"[0, {weight}]. {_CURE}"
         )
+
+
+def _site_occupations(gamma: Array, nelec: Array) -> Array:
+    """The diagonal of the nearest valid γ."""
     sites = diagonal(gamma)
     # A diagonal strictly inside is that of some valid γ, and is kept as it is.
     if abs(sites.sum(axis=-1) - nelec).max() < 1e-10 and 0 < sites.min() <= sites.max() < 1:
@@ -74,11 +81,11 @@ def _site_occupations(gamma: Array, nelec: Array) -> Array:
 def _highest_occupied(hamiltonian: Hamiltonian, channels: int) -> Array:
     """The mean field's level of each spin, or that of the spin with more electrons."""
     levels, nelec = hamiltonian.mf.mo_energy, hamiltonian.nelec.astype(int)
-    if levels is None or (channels == 2 and np.ndim(levels[0]) == 0):  # ROHF's belong to no spin
+    if levels is None or (len(nelec) == 2 and np.ndim(levels[0]) == 0):  # ROHF's belong to no spin
         levels = np.linalg.eigvalsh(Reference(hamiltonian).hartree_fock[1])
     levels = np.sort(np.broadcast_to(levels, (len(nelec), np.shape(levels)[-1])))
     tops = levels[np.arange(len(nelec)), np.maximum(nelec - 1, 0)]
-    return tops if channels == 2 else tops[[nelec.argmax()]]
+    return np.broadcast_to(tops, 2) if channels == 2 else tops[[nelec.argmax()]]
 
 
 def _checked_mu(mu: Any, channels: int) -> Array:
@@ -109,7 +116,8 @@ def invert(mf: MeanField, dm: Any, mu: Any = None) -> ExactPotential:
             else _checked_mu(mu, len(gamma))
         )
         coulomb, exchange = hamiltonian.get_jk(2 * gamma.mean(axis=0), gamma)
-        hcore, guess = hamiltonian.hcore[: len(gamma)], diagonal(coulomb - exchange)
+        hcore = np.broadcast_to(hamiltonian.hcore[: len(gamma)], gamma.shape)
+        guess = diagonal(coulomb - exchange)
         found = Inversion(hcore, sites, guess, mu, hamiltonian.scale).solve(Progress(log).pulse)
     if not found.converged:
         log.warn("invert not converged: the pKS system misses the site occupations of dm.")

@@ -198,6 +198,10 @@ class OrbitalRun:
             return
         what = "hole" if self._form.of_holes else "electron"
         log.info("%d %s pairs, each with %d weak orbitals.", pairing.pairs, what, pairing.weak)
+        if integrals.onsite is not None and integrals.onsite.min() < 0:
+            log.warn(
+                "The pair functionals are made for repulsion, and miss the correlation at U < 0."
+            )
         if pairing.pairs and not pairing.weak:
             log.warn("There is no room for a weak orbital in each pair. Take a larger basis.")
 

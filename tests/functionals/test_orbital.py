@@ -112,3 +112,8 @@ def test_bad_coefficients(coefficients, message):
     functional.coefficients = coefficients
     with pytest.raises(ValueError, match=message):
         solve(rhf(), functional=functional)
+
+
+def test_csanyi_arias_converges_beside_its_cusp_at_full_occupation():
+    mf = rhf("C 0 0 0; O 0 0 1.15", "cc-pvdz")
+    assert solve(mf, functional="ca", searches=1).e_tot < mf.e_tot - 0.02

@@ -1,6 +1,7 @@
 """Range separation, against reference values and Kohn–Sham theory."""
 
 import pickle
+import warnings
 
 import pytest
 from pyscf import diva
@@ -84,6 +85,11 @@ def test_the_gradient_and_a_chkfile(tmp_path):
 
 
 def test_refusals():
+    with pytest.warns(UserWarning, match="counts twice"):
+        diva.RangeSeparated(xc="pbe")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        diva.RangeSeparated()
     with pytest.raises(NotImplementedError, match="lattice"):
         solve(hubbard(diva.lattice.chain(4), 4, 4), functional="range-separated")
     with pytest.raises(NotImplementedError, match="two-particle"):

@@ -78,3 +78,18 @@ def test_occupations_just_outside_pass_and_others_do_not():
             diva.invert(mf, bad)
     with pytest.raises(ValueError, match="mu must be"):
         diva.invert(mf, dm(2, 0, 0, 0), mu=[0, 1])
+
+
+def test_the_spins_of_a_closed_shell_are_not_averaged_away():
+    dimer = hubbard(chain(2), 4, 2)
+    with pytest.raises(ValueError, match="no state has"):
+        diva.invert(dimer, np.array([np.diag([2.0, -1]), np.diag([-1.0, 2])]))
+    found = diva.invert(dimer, np.array([np.diag([0.9, 0.1]), np.diag([0.1, 0.9])]))
+    assert np.diff(found.v_hxc).ravel() == pytest.approx([8 / 3, -8 / 3], abs=1e-5)
+    assert diva.invert(dimer, np.array([dimer.make_rdm1() / 2] * 2)).v_hxc.shape == (2,)
+
+
+def test_the_default_mu_of_rohf_is_koopmans():
+    mf = molecule("Li", spin=1).ROHF().run()
+    homo = mf.mol.UHF().run().mo_energy[0][1]
+    assert diva.invert(mf, mf.make_rdm1().sum(axis=0)).mu == pytest.approx(homo, abs=1e-3)

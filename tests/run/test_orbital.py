@@ -1,6 +1,8 @@
 """A functional of the orbitals takes what Müller takes, and gives what Müller gives."""
 
 import io
+import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -163,3 +165,33 @@ def test_other_refusals():
     assert large.mo_coeff is None
     log = gnof(rhf(WATER, "sto-3g"), verbose=2, stdout=io.StringIO()).stdout.getvalue()
     assert "no room for a weak orbital" in log
+
+
+@pytest.mark.parametrize(("atom", "spin"), [("N 0 0 0; N 0 0 1.1", 0), ("O 0 0 0; H 0 0 0.97", 1)])
+def test_casci_takes_orbitals_that_have_broken_the_symmetry(atom, spin):
+    calc = gnof(molecule(atom, spin=spin, symmetry=True).RHF())
+    plain = mcscf.CASCI(molecule(atom, spin=spin).RHF(), 4, 4 - spin).kernel(calc.mo_coeff)[0]
+    assert mcscf.CASCI(calc, 4, 4 - spin).kernel()[0] == pytest.approx(plain, abs=1e-8)
+
+
+@pytest.mark.parametrize("functional", ["gnof", "gu", "bbc2"])
+@pytest.mark.parametrize(
+    ("mol", "frozen"),
+    [(molecule("Ne", "sto-3g"), 0), (molecule("Li", charge=1), 1), (molecule(LIH), 2)],
+)
+def test_a_full_or_an_empty_active_space(mol, frozen, functional):
+    mf = mol.RHF().run()
+    calc = solve(mf, functional=functional, frozen=frozen)
+    assert calc.e_tot == pytest.approx(mf.e_tot, abs=1e-7)
+
+
+def test_mu_is_the_first_ionisation_also_if_that_is_frozen():
+    calc = gnof(rhf(LIH), frozen=[1])
+    assert calc.mu == pytest.approx(-calc.ekt().energies[0], abs=1e-3)
+
+
+def test_a_pickle_leaves_the_executor_behind():
+    with ThreadPoolExecutor(1) as pool:
+        calc = gnof(rhf(), executor=pool)
+        assert pickle.loads(pickle.dumps(calc)).e_tot == calc.e_tot
+        assert calc.copy().executor is pool

@@ -72,6 +72,8 @@ class Factorised:
         return totals
 
     def fields(self, orbitals: Array, coulomb: Array, exchange: Array) -> Fields:
+        if not orbitals.size:  # there are no electrons
+            return Fields(coulomb, exchange, orbitals)
         return Fields(*self._sum(partial(_fields, orbitals, coulomb, exchange)))
 
     def operators(self, orbitals: Array, count: int) -> tuple[Array, Array]:

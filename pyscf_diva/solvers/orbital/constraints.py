@@ -76,6 +76,8 @@ class FixedSum:
 
     def pull_back(self, filling: Filling, slopes: Array) -> Array:
         n = filling.occupations
+        if not 0 < self.total < self.size:  # all are empty, or all full
+            return np.zeros_like(n)
         mu = np.average(slopes, weights=n * filling.holes + 1e-300)
         return (slopes - mu) * 2 * np.sqrt(n) * np.sin(2 * filling.angles)
 
