@@ -80,6 +80,7 @@ def test_failures_are_reported_and_stop_nothing(parts, tmp_path, monkeypatch):
     assert failures["muller"][:3] == ["unconverged", "max_cycle", "2"]
 
 
+@pytest.mark.slow
 def test_the_tables_of_g2(tmp_path):
     pytest.importorskip("ase")
     text = benchmark(tmp_path, "atomisation", "reactions", "cost").stdout

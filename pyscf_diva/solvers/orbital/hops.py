@@ -21,6 +21,8 @@ _SHAKE = 0.01
 _FRESH = 0.025
 # A weak orbital with a larger y belongs to a broken bond. So does the second number.
 _BROKEN, _OPENED = 0.3, 0.6
+# A pair with a smaller hole is a core pair.
+_CORE_HOLE = 3e-4
 # So many neighbouring pairs take part in a hop.
 _NEIGHBOURS = 4
 # Free occupations start within these limits.
@@ -100,6 +102,18 @@ class _Hop:
         else:
             self.ratios[ranks[0], near[0]] = 3 * _FRESH if broken[0] else _OPENED
 
+    def refill_cores(self) -> None:
+        """Where orbitals are to spare, pairs that are hardly correlated choose theirs anew.
+
+        No other move would pick them, and they disturb no other pair.
+        """
+        pairing = self._pairing
+        cores = self._point.filling.holes[: pairing.pairs] < _CORE_HOLE
+        if pairing.size - pairing.active >= pairing.pairs:
+            self._mix(
+                np.append(pairing.members[cores, 1:], np.arange(pairing.active, pairing.size))
+            )
+
     def swap(self) -> None:
         """Twice, a weak orbital trades places with any weak or empty one."""
         pairing = self._pairing
@@ -121,6 +135,8 @@ def pair_hop(sums: PairSums, point: Point, number: int) -> State:
     hop = _Hop(sums, point, generator)
     if hop.ratios.size:
         _MOVES[number % len(_MOVES)](hop)
+        if number % 2:
+            hop.refill_cores()
     return State(shaken(hop.orbitals, _SHAKE, generator), sums.angles(hop.ratios))
 
 
