@@ -27,8 +27,9 @@ from pyscf_diva.solvers.outcome import Settings
 _ROUGH, _DETOUR = 3e-6, 1e-4
 # It takes at most so many steps, and leaves the rest to the finish.
 _ROUGH_STEPS = 150
-# A hop is given up when this many times its gain in the last steps would not win.
-_HOPE, _LAST_STEPS = 12, 5
+# A hop is given up when this many times its gain in the last steps would not win. Winners
+# often linger on a saddle point, so a smaller factor loses them.
+_HOPE, _LAST_STEPS = 40, 5
 # A minimum must be lower by this much to count as another, on the same scale.
 _LOWER = 1e-6
 
