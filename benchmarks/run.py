@@ -22,7 +22,7 @@ OF_ORBITALS = {
 }
 # A run of less than so many seconds takes turns on one thread and on all, so that a drift in
 # the machine's speed hits both.
-SHORT, TURNS = 2, 5
+SHORT, TURNS = 1, 3
 
 
 @cache
