@@ -3,6 +3,7 @@
 import json
 import pickle
 import runpy
+import shutil
 
 import numpy as np
 import pytest
@@ -42,7 +43,10 @@ def test_its_examples_run_unchanged(script, tmp_path):
 
 @pytest.mark.slow
 def test_its_figures_of_the_paper(tmp_path):
-    example_output(RELEASE / "examples" / "paper" / "figures.py", tmp_path, "--small")
+    # They look for reference values in the checkout around them.
+    shutil.copytree(RELEASE / "examples", tmp_path / "examples")
+    shutil.copytree(DATA, tmp_path / "tests" / "data")
+    example_output(tmp_path / "examples" / "paper" / "figures.py", tmp_path, "--small")
     assert len(list(tmp_path.glob("figures/*.png"))) == 7
 
 
