@@ -16,11 +16,11 @@ from pyscf_diva.results.of_orbitals import BoundFunctional
 from pyscf_diva.run.muller_start import muller_density
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.solvers.orbital import bonds, high_spin, hops, start
-from pyscf_diva.solvers.orbital.constraints import PairSums
 from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.open_hops import open_hop
 from pyscf_diva.solvers.orbital.saddles import with_split_holes
 from pyscf_diva.solvers.orbital.search import Start
+from pyscf_diva.solvers.orbital.valence import Valence
 
 # The default number of searches in a small basis.
 _MOST_SEARCHES = 20
@@ -32,8 +32,14 @@ _FEWEST_SEARCHES = 5
 _SEARCHES_WITHOUT_PAIRS = 4
 # A determinant has fewer still.
 _SEARCHES_OF_DETERMINANT = 3
-# Broken bonds get this share of further hops, among their open orbitals.
-_OPEN_HOPS = 0.6
+# Where bonds are broken, each fractional orbital adds so many random starts.
+_STARTS_PER_ORBITAL = 2
+# There are no more than the most searches, and beyond so many orbitals that bound falls like 1/N³.
+_SMALL_IF_BROKEN = 56
+# It falls no further than this.
+_FEWEST_STARTS = 2
+# For each of those starts there are so many hops among the open orbitals.
+_OPEN_HOPS_PER_START = 1.5
 
 
 @dataclass(frozen=True)
@@ -49,13 +55,17 @@ class Plan:
     nudge: Callable[[Point], State | None] | None = None
 
 
+def _affordable(size: int, small: int, fewest: int) -> int:
+    count = round(_MOST_SEARCHES * (small / size) ** 3)
+    return int(np.clip(count, fewest, _MOST_SEARCHES))
+
+
 def _default_searches(pairing: Pairing | None) -> int:
     if pairing is None:
         return _SEARCHES_WITHOUT_PAIRS
     if not pairing.pairs:
         return _SEARCHES_OF_DETERMINANT
-    count = round(_MOST_SEARCHES * (_SMALL / pairing.size) ** 3)
-    return int(np.clip(count, _FEWEST_SEARCHES, _MOST_SEARCHES))
+    return _affordable(pairing.size, _SMALL, _FEWEST_SEARCHES)
 
 
 class Planner:
@@ -121,31 +131,46 @@ class Planner:
 
     def _hop(self, open_hops: int, point: Point, number: int) -> State:
         """The first ``open_hops`` settle the open orbitals, and the others the weak ones."""
-        sums = self._problem.constraint
-        if not isinstance(sums, PairSums):
+        pairing = self._bound.pairing
+        if pairing is None:
             return hops.free_hop(point, number)
         if number < open_hops:
-            return open_hop(sums, self._muller, point, number)
-        return hops.pair_hop(sums, point, number - open_hops)
+            return open_hop(self._problem, self._rough, pairing, self._muller, point, number)
+        return hops.pair_hop(pairing, point, number - open_hops)
 
     def following(self, state: State, searches: int | None) -> Plan:
         """One search, unless the user asks for more. Those are hops."""
         return Plan(self._with_helper([Start(state)]), partial(self._hop, 0), searches or 1)
 
+    def _of_broken_bonds(self, starts: list[Start], pair_hops: int, searches: int | None) -> Plan:
+        """Adds random starts and open hops. The user's ``searches`` scales all three numbers."""
+        pairing = self._bound.pairing
+        assert pairing is not None
+        valence = Valence(self._problem, self._rough, pairing, self._muller)
+        most = _affordable(pairing.size, _SMALL_IF_BROKEN, _FEWEST_STARTS)
+        random = min(_STARTS_PER_ORBITAL * valence.size, most)
+        open_hops = int(_OPEN_HOPS_PER_START * random)
+        further = random + open_hops + pair_hops
+        if searches is None:
+            searches = len(starts) + further
+        left = max(searches - len(starts), 0)
+        random_starts = [
+            Start(valence.random_start(number), may_give_up=True)
+            for number in range(random * left // further)
+        ]
+        hop = partial(self._hop, open_hops * left // further)
+        return Plan([*starts[:searches], *random_starts], hop, searches)
+
     def searching(self, resumed: State | None, searches: int | None) -> Plan:
         """For the lowest minimum. ``resumed`` is where an earlier run has stopped."""
-        count = searches or _default_searches(self._bound.pairing)
+        default = _default_searches(self._bound.pairing)
+        count = searches or default
         starts = self._with_helper([Start(resumed)] if resumed else self._from_gamma(count))
         determinants = self._high_spin_determinants() if count > len(starts) else []
-        open_hops = 0
-        # Where no bond is broken after all, the starts from determinants take the place of hops.
+        pair_hops = max(default - len(starts), 1)
+        starts += map(self._from_determinant, determinants)
         if determinants and determinants[0].bonds:
-            if searches is None:
-                open_hops = round(_OPEN_HOPS * count)
-                count += len(determinants) + open_hops
-            else:
-                hops_in_all = count - len(starts) - len(determinants)
-                open_hops = round(hops_in_all * _OPEN_HOPS / (1 + _OPEN_HOPS))
-        starts += map(self._from_determinant, determinants[: count - len(starts)])
+            return self._of_broken_bonds(starts, pair_hops, searches)
+        # No bond is broken after all, and any starts from determinants take the place of hops.
         nudge = with_split_holes if self._bound.pairing is None else None
-        return Plan(starts, partial(self._hop, max(open_hops, 0)), count, nudge)
+        return Plan(starts[:count], partial(self._hop, 0), count, nudge)

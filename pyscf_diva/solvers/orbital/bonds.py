@@ -1,14 +1,17 @@
-"""From a high-spin determinant to a Lewis structure: its open orbitals are joined two by two.
+"""From open orbitals to a Lewis structure: they are joined two by two.
 
 As a bond, the localised orbitals a and b gain what the two sites of a Hubbard dimer do,
 
     √(U²/4 + 4t²) − U/2 − 2 K_ab,      t = F_ab,      U = (J_aa + J_bb)/2 − J_ab
 
 The last term keeps two orbitals of one atom apart. The orbitals that are left are the singles.
+They prefer to share an atom, since two singles keep all of their exchange energy.
 """
 
 from __future__ import annotations
 
+import heapq
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
@@ -18,58 +21,109 @@ from pyscf_diva.orbital_objective import Interaction, OrbitalProblem
 from pyscf_diva.solvers.orbital.high_spin import Determinant
 from pyscf_diva.solvers.orbital.lewis import LewisStructure
 
+# Two orbitals lie on one atom if J_ab is more than this share of √(J_aa J_bb).
+_ONE_ATOM = 0.7
+# So much of K_ab is gained if a and b are singles. It is ½ for PNOF5, ⅛ for GNOF and 0 for PNOF7.
+_HUND = 0.25
 
-def _matching(gains: Array, bonds: int) -> list[int]:
-    """An order of the orbitals in which the first two are a bond, the next two, and so on.
+# The open orbitals in an order: the first two are a bond, the next two, and so on.
+Order = list[int]
 
-    The best bonds are taken first. Two orbitals then trade places for as long as that gains.
-    """
-    order: list[int] = []
-    left = list(range(len(gains)))
-    for _ in range(bonds):
-        order += max(combinations(left, 2), key=lambda pair: gains[pair])
-        left = [orbital for orbital in left if orbital not in order]
-    order += left
 
-    def total(order: list[int]) -> float:
-        return float(gains[order[: 2 * bonds : 2], order[1 : 2 * bonds : 2]].sum())
+def _swaps(order: Order) -> Iterator[Order]:
+    for p, q in combinations(range(len(order)), 2):
+        trial = order.copy()
+        trial[p], trial[q] = trial[q], trial[p]
+        yield trial
 
-    improved = True
-    while improved:
-        improved = False
-        for p, q in combinations(range(len(order)), 2):
-            trial = order.copy()
-            trial[p], trial[q] = trial[q], trial[p]
-            if total(trial) > total(order) + 1e-9:
-                order = trial
-                improved = True
-    return order
+
+class Bonding:
+    """The ways to form so many ``bonds`` from localised ``orbitals``, in the field of γ."""
+
+    def __init__(
+        self,
+        problem: OrbitalProblem,
+        interaction: Interaction,
+        gamma: Array,
+        orbitals: Array,
+        bonds: int,
+    ) -> None:
+        self._orbitals = orbitals
+        self._bonds = bonds
+        coulomb, exchange = interaction.get_jk(gamma, gamma[None])
+        self._hopping = orbitals.T @ (problem.hcore + 2 * coulomb - exchange[0]) @ orbitals
+        zero = np.zeros_like(self._hopping)
+        fields = interaction.fields(orbitals, zero, zero)
+        own = fields.coulomb_integrals.diagonal()
+        repulsion = pair_sum(own) / 2 - fields.coulomb_integrals
+        self._gains = np.hypot(repulsion / 2, 2 * self._hopping) - repulsion / 2
+        self._gains -= 2 * fields.exchange_integrals
+        self._hund = _HUND * np.tril(fields.exchange_integrals, -1)
+        # Each atom is known by the first of its orbitals.
+        on_one_atom = fields.coulomb_integrals**2 > _ONE_ATOM**2 * np.outer(own, own)
+        self._atoms = on_one_atom.argmax(axis=0)
+
+    def _ends(self, order: Order) -> tuple[Order, Order]:
+        return order[: 2 * self._bonds : 2], order[1 : 2 * self._bonds : 2]
+
+    def _gain(self, order: Order) -> float:
+        singles = order[2 * self._bonds :]
+        return float(self._gains[self._ends(order)].sum() + self._hund[singles][:, singles].sum())
+
+    def _bonded_atoms(self, order: Order) -> list[Order]:
+        return sorted(sorted(self._atoms[[a, b]]) for a, b in zip(*self._ends(order), strict=True))
+
+    def best_order(self) -> Order:
+        """The best bonds are taken first. Two orbitals then trade places while that gains."""
+        order: Order = []
+        left = list(range(len(self._gains)))
+        for _ in range(self._bonds):
+            order += max(combinations(left, 2), key=lambda pair: self._gains[pair])
+            left = [orbital for orbital in left if orbital not in order]
+        order += left
+        while (
+            self._gain(best := max(_swaps(order), key=self._gain, default=order))
+            > self._gain(order) + 1e-9
+        ):
+            order = best
+        return order
+
+    def other_orders(self) -> Iterator[Order]:
+        """One for each other way to bond the atoms. Each is the best that lies one swap away from
+        the given order, or from an earlier one.
+        """
+        queue = [(0.0, list(range(len(self._gains))))]
+        seen: list[list[Order]] = []
+        while queue:
+            order = heapq.heappop(queue)[1]
+            if (atoms := self._bonded_atoms(order)) in seen:
+                continue
+            if seen:
+                yield order
+            seen.append(atoms)
+            for swapped in _swaps(order):
+                heapq.heappush(queue, (-self._gain(swapped), swapped))
+
+    def joined(self, order: Order) -> tuple[Array, Array, Array]:
+        """The bonding and the antibonding orbitals, which are (a ± b)/√2, and the singles."""
+        first, second = self._ends(order)
+        a = self._orbitals[:, first]
+        b = self._orbitals[:, second] * np.where(self._hopping[first, second] > 0, -1, 1)
+        singles = self._orbitals[:, order[2 * self._bonds :]]
+        return (a + b) / np.sqrt(2), (a - b) / np.sqrt(2), singles
 
 
 def with_bonds(
     problem: OrbitalProblem, interaction: Interaction, determinant: Determinant
 ) -> LewisStructure:
-    """The bonding and the antibonding orbital of a bond are (a ± b)/√2."""
-    opened = determinant.open
-    bonds = determinant.bonds
-    if not bonds:
-        return LewisStructure.unbroken(determinant.closed, opened, determinant.virtual)
-    gamma = determinant.closed @ determinant.closed.T + opened @ opened.T / 2
-    coulomb, exchange = interaction.get_jk(gamma, gamma[None])
-    hopping = opened.T @ (problem.hcore + 2 * coulomb - exchange[0]) @ opened
-    fields = interaction.fields(opened, np.zeros_like(hopping), np.zeros_like(hopping))
-    repulsion = pair_sum(fields.coulomb_integrals.diagonal()) / 2 - fields.coulomb_integrals
-    gains = np.hypot(repulsion / 2, 2 * hopping) - repulsion / 2 - 2 * fields.exchange_integrals
-
-    order = _matching(gains, bonds)
-    first = order[: 2 * bonds : 2]
-    second = order[1 : 2 * bonds : 2]
-    a = opened[:, first]
-    b = opened[:, second] * np.where(hopping[first, second] > 0, -1, 1)
+    if not determinant.bonds:
+        return LewisStructure.unbroken(determinant.closed, determinant.open, determinant.virtual)
+    bonding = Bonding(problem, interaction, determinant.gamma, determinant.open, determinant.bonds)
+    strong, weak, singles = bonding.joined(bonding.best_order())
     return LewisStructure(
         closed=determinant.closed,
-        bonding=(a + b) / np.sqrt(2),
-        antibonding=(a - b) / np.sqrt(2),
-        singles=opened[:, order[2 * bonds :]],
+        bonding=strong,
+        antibonding=weak,
+        singles=singles,
         virtual=determinant.virtual,
     )

@@ -36,8 +36,10 @@ _FRACTIONAL = 0.17
 # It may also be if two more unpaired electrons cost less than this: an empty p shell spreads the
 # occupation too thinly to show it.
 _CHEAP_UNPAIRING = 0.05
-# Determinants that are closer than this differ in how their atoms are turned, and count as one.
+# Determinants that are closer than this may differ only in how their atoms are turned.
 _SAME = 2e-3
+# They differ in their charges if the difference of their densities repels itself by this much.
+_OTHER_CHARGES = 0.4
 # So many determinants are kept for each number of bonds.
 _KEPT = 3
 # Orbitals with a smaller exchange integral lie on different fragments.
@@ -59,6 +61,11 @@ class Determinant:
     closed: Array
     open: Array
     virtual: Array
+
+    @property
+    def gamma(self) -> Array:
+        """The mean of both spins."""
+        return self.closed @ self.closed.T + self.open @ self.open.T / 2
 
 
 def _transfers(
@@ -154,6 +161,13 @@ class _Determinants:
         )
         return replace(determinant, closed=closed, open=opened)
 
+    def _are_alike(self, first: Determinant, second: Determinant) -> bool:
+        if abs(first.energy - second.energy) > _SAME:
+            return False
+        difference = 2 * (first.gamma - second.gamma)
+        potential = self._interaction.get_jk(difference, difference[None])[0]
+        return float(np.vdot(difference, potential)) < _OTHER_CHARGES * self._problem.scale
+
     def lowest(self, first: Determinant, limit: float) -> list[Determinant]:
         """Electrons are transferred for as long as that gives a new lowest determinant."""
         if first.energy > limit + _HIGHEST_COST:
@@ -164,7 +178,7 @@ class _Determinants:
             best = found[0]
             for orbitals in _transfers(self._problem, self._interaction, best):
                 new = self.relaxed(orbitals, first.bonds)
-                if all(abs(new.energy - known.energy) > _SAME for known in found):
+                if not any(self._are_alike(new, known) for known in found):
                     found.append(self._localised(new))
             found.sort(key=lambda determinant: determinant.energy)
         return [determinant for determinant in found[:_KEPT] if determinant.energy < limit]

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyscf_diva.orbital_objective import Indices, State
+from pyscf_diva.orbital_objective import Indices, Pairing, State
 from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
 from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.rotations import randomly_rotated
@@ -36,12 +36,27 @@ HALF_TURN = np.array([[1.0, 1.0], [1.0, -1.0]]) / np.sqrt(2)
 class Hop:
     """Edits copies of the orbitals and of y."""
 
-    def __init__(self, sums: PairSums, point: Point, generator: np.random.Generator) -> None:
-        self._pairing = sums.pairing
-        self._point = point
+    def __init__(self, pairing: Pairing, state: State, generator: np.random.Generator) -> None:
+        self._pairing = pairing
         self._random = generator
-        self.orbitals = point.orbitals.copy()
-        self.ratios = sums.ratios(point.filling.angles)
+        self.orbitals = state.orbitals.copy()
+        self.ratios = PairSums(pairing).ratios(state.angles)
+
+    def _mix(self, columns: Indices) -> None:
+        turn = np.linalg.qr(self._random.normal(size=(len(columns),) * 2))[0]
+        self.orbitals[:, columns] = self.orbitals[:, columns] @ turn
+
+    def result(self) -> State:
+        orbitals = randomly_rotated(self.orbitals, _NOISE, self._random)
+        return State(orbitals, PairSums(self._pairing).angles(self.ratios))
+
+
+class _PairHop(Hop):
+    """Moves among neighbouring pairs."""
+
+    def __init__(self, pairing: Pairing, point: Point, generator: np.random.Generator) -> None:
+        super().__init__(pairing, point.state, generator)
+        self._point = point
 
     def _neighbours(self, count: int) -> Indices:
         """Correlated pairs that exchange much with one of them."""
@@ -50,10 +65,6 @@ class Hop:
         centre = self._random.choice(pairs, p=weights / weights.sum())
         weights *= abs(self._point.fields.exchange_integrals[centre, :pairs]) + 1e-30
         return self._random.choice(pairs, min(count, pairs), False, weights / weights.sum())
-
-    def _mix(self, columns: Indices) -> None:
-        turn = np.linalg.qr(self._random.normal(size=(len(columns),) * 2))[0]
-        self.orbitals[:, columns] = self.orbitals[:, columns] @ turn
 
     def _pool(self, pairs: Indices, count: int, with_empty: bool) -> None:
         """Deal out anew the ``count`` weakest orbitals of these pairs."""
@@ -145,29 +156,28 @@ class Hop:
 
 
 # Pooling gains most for its cost, about twice as much as swapping.
-_MOVES: tuple[Callable[[Hop], None], ...] = (
-    Hop.pool_weaker,
-    Hop.hybridise,
-    Hop.pass_round,
-    Hop.pool_all,
-    Hop.pool_weaker,
-    Hop.reassign,
-    Hop.pass_round,
-    Hop.pool_all,
-    Hop.swap,
+_MOVES: tuple[Callable[[_PairHop], None], ...] = (
+    _PairHop.pool_weaker,
+    _PairHop.hybridise,
+    _PairHop.pass_round,
+    _PairHop.pool_all,
+    _PairHop.pool_weaker,
+    _PairHop.reassign,
+    _PairHop.pass_round,
+    _PairHop.pool_all,
+    _PairHop.swap,
 )
 
 
-def pair_hop(sums: PairSums, point: Point, number: int) -> State:
-    generator = np.random.default_rng(number)
-    hop = Hop(sums, point, generator)
-    if hop.ratios.size and sums.pairing.full > sums.pairing.core and number % _TRADE_EVERY == 1:
+def pair_hop(pairing: Pairing, point: Point, number: int) -> State:
+    hop = _PairHop(pairing, point, np.random.default_rng(number))
+    if hop.ratios.size and pairing.full > pairing.core and number % _TRADE_EVERY == 1:
         hop.trade()
     elif hop.ratios.size:
         _MOVES[number % len(_MOVES)](hop)
         if number % 2:  # every other hop, so that the rest keep what the cores have found
             hop.refill_cores()
-    return State(randomly_rotated(hop.orbitals, _NOISE, generator), sums.angles(hop.ratios))
+    return hop.result()
 
 
 def free_hop(point: Point, number: int) -> State:

@@ -1,85 +1,115 @@
 """Hops among the open orbitals of a molecule with broken bonds.
 
-A determinant keeps each electron on one fragment. A pair functional need not: an ion can share
-its charge, and a broken pair can spread over an empty valence orbital too. GNOF also cares on
-which atoms the singles sit. These hops try such arrangements.
+The open orbitals are the singles and the halves of the broken bonds. Minima differ in which halves
+are joined, and in which orbitals are open at all.
 """
 
 from __future__ import annotations
 
+from itertools import islice
+
 import numpy as np
 
 from pyscf_diva.density import Array
-from pyscf_diva.orbital_objective import Indices, State
-from pyscf_diva.solvers.orbital.constraints import PairSums
+from pyscf_diva.orbital_objective import Interaction, OrbitalProblem, Pairing, State
+from pyscf_diva.solvers.orbital.bonds import Bonding
 from pyscf_diva.solvers.orbital.energy import Point
+from pyscf_diva.solvers.orbital.excitations import excited
 from pyscf_diva.solvers.orbital.hops import BROKEN, HALF_TURN, OPENED, Hop
-from pyscf_diva.solvers.orbital.rotations import randomly_rotated
-
-# Every hop ends with a random rotation of this size, which leaves saddle points.
-_NOISE = 0.01
-# An orbital that is nearly empty here is a valence orbital if it has this occupation in γ.
-_VALENCE = 0.05
-# So many broken bonds take part in a hop.
-_BONDS = 3
+from pyscf_diva.solvers.orbital.lewis import LewisStructure
+from pyscf_diva.solvers.orbital.localisation import localised
+from pyscf_diva.solvers.orbital.random_moves import RandomMoves
+from pyscf_diva.solvers.orbital.start import from_structure
 
 
-class _OpenHop(Hop):
-    def _broken_pairs(self) -> Indices:
-        """A few of them, or else the pair that is nearest to broken, which is opened."""
-        largest = self.ratios.max(axis=0)
-        broken = np.flatnonzero(largest > BROKEN)
-        if not len(broken):
-            broken = np.array([largest.argmax()])
-            self.ratios[self.ratios[:, broken].argmax(), broken] = OPENED
-        return self._random.permutation(broken)[:_BONDS]
+class _Rebonding(Hop):
+    """Moves that take the broken bonds apart, and join their halves anew.
 
-    def remix(self) -> None:
-        """The singles and the open orbitals of broken bonds are mixed at random."""
-        pairs = self._broken_pairs()
-        members = self._pairing.members[pairs]
-        weak = members[:, 1:][self.ratios[:, pairs].T > BROKEN]
-        self._mix(np.concatenate([self._pairing.single_places, members[:, 0], weak]))
+    Each tries its possibilities in the order of their promise, from the ``rank`` 0 on. It gives
+    None when there are no more.
+    """
 
-    def change_partners(self) -> None:
-        """The bonds fall apart into their halves, which are joined anew with the singles."""
-        pairs = self._broken_pairs()
-        leading = self._pairing.members[pairs, 1 + self.ratios[:, pairs].argmax(axis=0)]
-        bonds = np.column_stack([pairs, leading])
-        places = np.concatenate([bonds.ravel(), self._pairing.single_places])
-        self.orbitals[:, bonds] = self.orbitals[:, bonds] @ HALF_TURN
-        self.orbitals[:, places] = self.orbitals[:, self._random.permutation(places)]
-        self.orbitals[:, bonds] = self.orbitals[:, bonds] @ HALF_TURN
+    def __init__(
+        self,
+        problem: OrbitalProblem,
+        interaction: Interaction,
+        pairing: Pairing,
+        point: Point,
+        generator: np.random.Generator,
+    ) -> None:
+        super().__init__(pairing, point.state, generator)
+        self._problem = problem
+        self._interaction = interaction
+        self._gamma = point.matrix
+        self._broken = np.flatnonzero(self.ratios.max(axis=0) > BROKEN)
+        self._ranks = self.ratios[:, self._broken].argmax(axis=0)
+        self._leading = pairing.members[self._broken, 1 + self._ranks]
+        self._open_places = np.concatenate([self._broken, self._leading, pairing.single_places])
 
-    def spread(self, gamma: Array) -> None:
-        """Broken pairs take the valence orbitals that are still nearly empty."""
-        pairing = self._pairing
-        for pair in self._broken_pairs()[: self._random.integers(1, _BONDS + 1)]:
-            rank = self.ratios[:, pair].argmin()
-            if self.ratios[rank, pair] > BROKEN:
-                continue
-            place = pairing.members[pair, 1 + rank]
-            nearly_empty = pairing.occupied + np.flatnonzero(self.ratios.ravel() <= BROKEN)
-            space = np.append(nearly_empty, np.arange(pairing.active, pairing.size))
-            orbitals = self.orbitals[:, space]
-            occupations, vectors = np.linalg.eigh(orbitals.T @ gamma @ orbitals)
-            if occupations[-1] < _VALENCE:
-                return
-            # A reflection brings it to that place, and changes the others least.
-            normal = vectors[:, -1] - (space == place)
-            normal /= np.linalg.norm(normal) + 1e-300
-            self.orbitals[:, space] = orbitals - 2 * np.outer(orbitals @ normal, normal)
-            self.ratios[rank, pair] = OPENED
+    def _localised(self, orbitals: Array) -> Array:
+        return localised(self._interaction, orbitals, self._problem.scale, self._random)
+
+    def _open_orbitals(self) -> Array:
+        """The two halves of each bond, and then the singles."""
+        halves = self.orbitals[:, np.column_stack([self._broken, self._leading])] @ HALF_TURN
+        singles = self._localised(self.orbitals[:, self._pairing.single_places])
+        return np.hstack([halves.reshape(len(halves), -1), singles])
+
+    def _bonding(self, opened: Array) -> Bonding:
+        return Bonding(self._problem, self._interaction, self._gamma, opened, len(self._broken))
+
+    def change_partners(self, rank: int) -> State | None:
+        if not len(self._broken):
+            return None
+        bonding = self._bonding(self._open_orbitals())
+        order = next(islice(bonding.other_orders(), rank, None), None)
+        if order is None:
+            return None
+        self.orbitals[:, self._open_places] = np.hstack(bonding.joined(order))
+        self.ratios[self._ranks, self._broken] = OPENED
+        return self.result()
+
+    def excite(self, rank: int) -> State | None:
+        places = np.setdiff1d(np.arange(self._pairing.occupied), self._open_places)
+        if rank >= len(places) * len(self._open_places):
+            return None
+        closed, opened = excited(
+            self._problem, self._interaction, self.orbitals[:, places], self._open_orbitals(), rank
+        )
+        bonding = self._bonding(opened)
+        strong, weak, singles = bonding.joined(bonding.best_order())
+        structure = LewisStructure(
+            closed=self._localised(closed),
+            bonding=strong,
+            antibonding=weak,
+            singles=singles,
+            virtual=np.delete(self.orbitals, np.append(places, self._open_places), axis=1),
+        )
+        return from_structure(
+            self._problem, self._interaction, self._pairing, structure, self._random
+        )
 
 
-def open_hop(sums: PairSums, gamma: Array, point: Point, number: int) -> State:
-    """``gamma`` is that of a functional that fills all valence orbitals in part."""
+def open_hop(
+    problem: OrbitalProblem,
+    interaction: Interaction,
+    pairing: Pairing,
+    gamma: Array,
+    point: Point,
+    number: int,
+) -> State:
+    """New partners, an excitation and a random move take turns. The last also stands in for the
+    others. ``gamma`` is that of a functional that fills all valence orbitals in part.
+    """
     generator = np.random.default_rng([number, 1])
-    hop = _OpenHop(sums, point, generator)
-    if number % 2 == 0:
+    rank, kind = divmod(number, 3)
+    if kind < 2:
+        rebonding = _Rebonding(problem, interaction, pairing, point, generator)
+        state = rebonding.change_partners(rank) if kind == 0 else rebonding.excite(rank)
+        if state is not None:
+            return state
+    hop = RandomMoves(pairing, point.state, generator)
+    if rank % 2 == 0:
         hop.spread(gamma)
-    if number % 4 in (1, 2):
-        hop.change_partners()
-    else:
-        hop.remix()
-    return State(randomly_rotated(hop.orbitals, _NOISE, generator), sums.angles(hop.ratios))
+    hop.remix()
+    return hop.result()

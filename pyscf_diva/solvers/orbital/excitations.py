@@ -1,0 +1,36 @@
+"""Other states of the fragments: an open orbital and a closed one change roles.
+
+The functional may favour another state than the high-spin determinant does, such as a σ hole in
+place of a π hole. A barrier lies between the two, and Müller's occupations need not hint at it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyscf_diva.density import Array
+from pyscf_diva.orbital_objective import Interaction, OrbitalProblem
+
+
+def excited(
+    problem: OrbitalProblem, interaction: Interaction, closed: Array, opened: Array, rank: int
+) -> tuple[Array, Array]:
+    """The closed and the open orbitals after one excitation. The cheapest has the ``rank`` 0.
+
+    A down electron moves from a canonical closed orbital p to an open one q. With that spin's Fock
+    matrix, it costs F_qq − F_pp − J_pq + K_pq.
+    """
+    down = closed @ closed.T
+    coulomb, exchange = interaction.get_jk(down + opened @ opened.T / 2, down[None])
+    fock = problem.hcore + 2 * coulomb - exchange[0]
+    orbitals = np.hstack([closed @ np.linalg.eigh(closed.T @ fock @ closed)[1], opened])
+    levels = np.einsum("ip,ip->p", orbitals, fock @ orbitals)
+    zero = np.zeros((len(levels), len(levels)))
+    fields = interaction.fields(orbitals, zero, zero)
+    costs = levels - levels[:, None] - fields.coulomb_integrals + fields.exchange_integrals
+
+    count = closed.shape[1]
+    costs = costs[:count, count:]
+    p, q = np.unravel_index(np.argsort(costs, axis=None)[rank], costs.shape)
+    orbitals[:, [p, count + q]] = orbitals[:, [count + q, p]]
+    return orbitals[:, :count], orbitals[:, count:]
