@@ -13,6 +13,7 @@ from pyscf_diva.density import Array, Density
 from pyscf_diva.hamiltonian import Reference
 from pyscf_diva.orbital_objective import Pairing, State
 from pyscf_diva.results.of_orbitals import BoundFunctional
+from pyscf_diva.run.fragments import has_fragments
 from pyscf_diva.run.muller_start import muller_density
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.solvers.orbital import bonds, high_spin, hops, start
@@ -121,6 +122,14 @@ class Planner:
         self._progress.show_progress("looking for broken bonds")
         return high_spin.determinants(self._problem, self._rough, pairing, self._muller)
 
+    def _has_radical_fragments(self) -> bool:
+        """Then no pair need be broken, but it is still open where the singles sit."""
+        pairing = self._bound.pairing
+        hamiltonian = self._bound.form.hamiltonian
+        if pairing is None or not (pairing.singles and pairing.pairs * pairing.weak):
+            return False
+        return hamiltonian.has_atoms and not self._is_lattice and has_fragments(hamiltonian.mol)
+
     def _from_determinant(self, determinant: high_spin.Determinant) -> Start:
         assert self._bound.pairing is not None
         structure = bonds.with_bonds(self._problem, self._rough, determinant)
@@ -169,7 +178,7 @@ class Planner:
         determinants = self._high_spin_determinants() if count > len(starts) else []
         pair_hops = max(default - len(starts), 1)
         starts += map(self._from_determinant, determinants)
-        if determinants and determinants[0].bonds:
+        if (determinants and determinants[0].bonds) or self._has_radical_fragments():
             return self._of_broken_bonds(starts, pair_hops, searches)
         # No bond is broken after all, and any starts from determinants take the place of hops.
         nudge = with_split_holes if self._bound.pairing is None else None
