@@ -30,8 +30,11 @@ class PairSums:
     pairing: Pairing
 
     def ratios(self, angles: Array) -> Array:
-        """y, with one column for each pair."""
-        return np.sin(angles).reshape(self.pairing.weak, self.pairing.pairs) ** 2 + _FLOOR
+        """y, with one column for each pair. It stays below 1 even in a bond that is wholly broken,
+        since results tell the strong orbital by its occupation.
+        """
+        ratios = np.sin(angles).reshape(self.pairing.weak, self.pairing.pairs) ** 2
+        return np.minimum(ratios + _FLOOR, 1 - _FLOOR)
 
     def angles(self, ratios: Array) -> Array:
         return angles_of(np.ravel(ratios))
