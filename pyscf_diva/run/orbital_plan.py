@@ -175,11 +175,12 @@ class Planner:
         default = _default_searches(self._bound.pairing)
         count = searches or default
         starts = self._with_helper([Start(resumed)] if resumed else self._from_gamma(count))
-        determinants = self._high_spin_determinants() if count > len(starts) else []
-        pair_hops = max(default - len(starts), 1)
-        starts += map(self._from_determinant, determinants)
-        if (determinants and determinants[0].bonds) or self._has_radical_fragments():
-            return self._of_broken_bonds(starts, pair_hops, searches)
-        # No bond is broken after all, and any starts from determinants take the place of hops.
+        if count > len(starts):
+            pair_hops = max(default - len(starts), 1)
+            determinants = self._high_spin_determinants()
+            starts += map(self._from_determinant, determinants)
+            if (determinants and determinants[0].bonds) or self._has_radical_fragments():
+                return self._of_broken_bonds(starts, pair_hops, searches)
+        # No bond is broken, and any starts from determinants take the place of hops.
         nudge = with_split_holes if self._bound.pairing is None else None
         return Plan(starts[:count], partial(self._hop, 0), count, nudge)

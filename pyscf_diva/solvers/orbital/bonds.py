@@ -81,12 +81,11 @@ class Bonding:
             order += max(combinations(left, 2), key=lambda pair: self._gains[pair])
             left = [orbital for orbital in left if orbital not in order]
         order += left
-        while (
-            self._gain(best := max(_swaps(order), key=self._gain, default=order))
-            > self._gain(order) + 1e-9
-        ):
+        while True:
+            best = max(_swaps(order), key=self._gain, default=order)
+            if self._gain(best) < self._gain(order) + 1e-9:
+                return order
             order = best
-        return order
 
     def other_orders(self) -> Iterator[Order]:
         """One for each other way to bond the atoms. Each is the best that lies one swap away from
