@@ -19,10 +19,14 @@ import numpy as np
 from pyscf_diva.density import Array, pair_sum
 from pyscf_diva.orbital_objective import Interaction, OrbitalProblem
 from pyscf_diva.solvers.orbital.high_spin import Determinant
+from pyscf_diva.solvers.orbital.integrals import (
+    ONE_PLACE,
+    coulomb_and_exchange,
+    fock_matrix,
+    nearness,
+)
 from pyscf_diva.solvers.orbital.lewis import LewisStructure
 
-# Two orbitals lie on one atom if J_ab is more than this share of √(J_aa J_bb).
-_ONE_ATOM = 0.7
 # So much of K_ab is gained if a and b are singles. It is ½ for PNOF5, ⅛ for GNOF and 0 for PNOF7.
 _HUND = 0.25
 
@@ -50,18 +54,15 @@ class Bonding:
     ) -> None:
         self._orbitals = orbitals
         self._bonds = bonds
-        coulomb, exchange = interaction.get_jk(gamma, gamma[None])
-        self._hopping = orbitals.T @ (problem.hcore + 2 * coulomb - exchange[0]) @ orbitals
-        zero = np.zeros_like(self._hopping)
-        fields = interaction.fields(orbitals, zero, zero)
-        own = fields.coulomb_integrals.diagonal()
-        repulsion = pair_sum(own) / 2 - fields.coulomb_integrals
+        fock = fock_matrix(problem.hcore, interaction, gamma, gamma)
+        self._hopping = orbitals.T @ fock @ orbitals
+        coulomb_integrals, exchange_integrals = coulomb_and_exchange(interaction, orbitals)
+        repulsion = pair_sum(coulomb_integrals.diagonal()) / 2 - coulomb_integrals
         self._gains = np.hypot(repulsion / 2, 2 * self._hopping) - repulsion / 2
-        self._gains -= 2 * fields.exchange_integrals
-        self._hund = _HUND * np.tril(fields.exchange_integrals, -1)
+        self._gains -= 2 * exchange_integrals
+        self._hund = _HUND * np.tril(exchange_integrals, -1)
         # Each atom is known by the first of its orbitals.
-        on_one_atom = fields.coulomb_integrals**2 > _ONE_ATOM**2 * np.outer(own, own)
-        self._atoms = on_one_atom.argmax(axis=0)
+        self._atoms = (abs(nearness(coulomb_integrals)) > ONE_PLACE).argmax(axis=0)
 
     def _ends(self, order: Order) -> tuple[Order, Order]:
         return order[: 2 * self._bonds : 2], order[1 : 2 * self._bonds : 2]
@@ -111,6 +112,12 @@ class Bonding:
         singles = self._orbitals[:, order[2 * self._bonds :]]
         return (a + b) / np.sqrt(2), (a - b) / np.sqrt(2), singles
 
+    def best_structure(self, closed: Array, virtual: Array) -> LewisStructure:
+        strong, weak, singles = self.joined(self.best_order())
+        return LewisStructure(
+            closed=closed, bonding=strong, antibonding=weak, singles=singles, virtual=virtual
+        )
+
 
 def with_bonds(
     problem: OrbitalProblem, interaction: Interaction, determinant: Determinant
@@ -118,11 +125,4 @@ def with_bonds(
     if not determinant.bonds:
         return LewisStructure.unbroken(determinant.closed, determinant.open, determinant.virtual)
     bonding = Bonding(problem, interaction, determinant.gamma, determinant.open, determinant.bonds)
-    strong, weak, singles = bonding.joined(bonding.best_order())
-    return LewisStructure(
-        closed=determinant.closed,
-        bonding=strong,
-        antibonding=weak,
-        singles=singles,
-        virtual=determinant.virtual,
-    )
+    return bonding.best_structure(determinant.closed, determinant.virtual)

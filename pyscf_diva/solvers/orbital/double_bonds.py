@@ -9,11 +9,10 @@ import numpy as np
 
 from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Interaction
+from pyscf_diva.solvers.orbital.integrals import ONE_PLACE, coulomb_and_exchange, nearness
 
-# Two orbitals lie in one place if J_pq / √(J_pp J_qq) is above this.
-_ONE_PLACE = 0.7
-# They are a double bond if that measure is below this share of it with every other orbital. Lone
-# pairs and triple bonds have a third orbital as near.
+# Two orbitals in one place are a double bond if their nearness to every other orbital is below this
+# share of their own. Lone pairs and triple bonds have a third orbital as near.
 _ALONE = 0.9
 
 
@@ -22,12 +21,9 @@ def unbent(hcore: Array, interaction: Interaction, closed: Array) -> Array | Non
     count = closed.shape[1]
     if count < 2:
         return None
-    no_weights = np.zeros((count, count))
-    coulomb_integrals = interaction.fields(closed, no_weights, no_weights).coulomb_integrals
-    norms = np.sqrt(abs(coulomb_integrals.diagonal())) + 1e-100
-    nearness = coulomb_integrals / np.outer(norms, norms) - np.eye(count)
-    second_nearest = np.sort(nearness, axis=1)[:, -2]
-    is_twin = nearness > np.maximum(_ONE_PLACE, second_nearest / _ALONE)
+    near = nearness(coulomb_and_exchange(interaction, closed)[0]) - np.eye(count)
+    second_nearest = np.sort(near, axis=1)[:, -2]
+    is_twin = near > np.maximum(ONE_PLACE, second_nearest / _ALONE)
     twins = np.argwhere(np.triu(is_twin & is_twin.T))
     if not len(twins):
         return None

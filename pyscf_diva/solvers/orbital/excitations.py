@@ -10,6 +10,7 @@ import numpy as np
 
 from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Interaction, OrbitalProblem
+from pyscf_diva.solvers.orbital.integrals import coulomb_and_exchange, fock_matrix
 
 
 def excited(
@@ -21,13 +22,11 @@ def excited(
     matrix, it costs F_qq − F_pp − J_pq + K_pq.
     """
     down = closed @ closed.T
-    coulomb, exchange = interaction.get_jk(down + opened @ opened.T / 2, down[None])
-    fock = problem.hcore + 2 * coulomb - exchange[0]
+    fock = fock_matrix(problem.hcore, interaction, down + opened @ opened.T / 2, down)
     orbitals = np.hstack([closed @ np.linalg.eigh(closed.T @ fock @ closed)[1], opened])
     levels = np.einsum("ip,ip->p", orbitals, fock @ orbitals)
-    zero = np.zeros((len(levels), len(levels)))
-    fields = interaction.fields(orbitals, zero, zero)
-    costs = levels - levels[:, None] - fields.coulomb_integrals + fields.exchange_integrals
+    coulomb_integrals, exchange_integrals = coulomb_and_exchange(interaction, orbitals)
+    costs = levels - levels[:, None] - coulomb_integrals + exchange_integrals
 
     count = closed.shape[1]
     costs = costs[:count, count:]

@@ -16,7 +16,6 @@ from pyscf_diva.solvers.orbital.bonds import Bonding
 from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.excitations import excited
 from pyscf_diva.solvers.orbital.hops import BROKEN, HALF_TURN, OPENED, Hop
-from pyscf_diva.solvers.orbital.lewis import LewisStructure
 from pyscf_diva.solvers.orbital.localisation import localised
 from pyscf_diva.solvers.orbital.random_moves import RandomMoves
 from pyscf_diva.solvers.orbital.start import from_structure
@@ -76,15 +75,8 @@ class _Rebonding(Hop):
         closed, opened = excited(
             self._problem, self._interaction, self.orbitals[:, places], self._open_orbitals(), rank
         )
-        bonding = self._bonding(opened)
-        strong, weak, singles = bonding.joined(bonding.best_order())
-        structure = LewisStructure(
-            closed=self._localised(closed),
-            bonding=strong,
-            antibonding=weak,
-            singles=singles,
-            virtual=np.delete(self.orbitals, np.append(places, self._open_places), axis=1),
-        )
+        virtual = np.delete(self.orbitals, np.append(places, self._open_places), axis=1)
+        structure = self._bonding(opened).best_structure(self._localised(closed), virtual)
         return from_structure(
             self._problem, self._interaction, self._pairing, structure, self._random
         )

@@ -16,6 +16,7 @@ import numpy as np
 
 from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Indices, Interaction, OrbitalProblem, Pairing
+from pyscf_diva.solvers.orbital.integrals import fock_matrix
 
 # So many rounds are enough for a start.
 _ROUNDS = 15
@@ -57,8 +58,7 @@ def _amplitudes(
     problem: OrbitalProblem, interaction: Interaction, closed: Array, singles: Array, virtual: Array
 ) -> _Amplitudes:
     gamma = closed @ closed.T + singles @ singles.T / 2
-    coulomb, exchange = interaction.get_jk(gamma, gamma[None])
-    fock = problem.hcore + 2 * coulomb - exchange[0]
+    fock = fock_matrix(problem.hcore, interaction, gamma, gamma)
     virtual_levels, frame = np.linalg.eigh(virtual.T @ fock @ virtual)
     levels = np.einsum("ip,ip->p", closed, fock @ closed)
     excitations = np.maximum(virtual_levels[:, None] - levels, _LEAST_EXCITATION * problem.scale)
