@@ -65,6 +65,7 @@ class Point:
     """A state with its energy. Matrices are in the natural orbitals, of the shape (spins, n, n).
 
     Attributes:
+        electronic: The energy without its constant.
         frame: Leads from the orbitals of the state to the natural ones.
         orbitals, occupations: The natural orbitals, the strong ones first, and their n.
         fock: h + J − K of γ, with the field of a solvent.
@@ -77,6 +78,7 @@ class Point:
 
     state: State
     energy: float
+    electronic: float
     frame: NaturalFrame
     orbitals: Array
     occupations: Array
@@ -198,9 +200,11 @@ def evaluate(problem: Problem, state: State, precision: DTypeLike = float) -> Po
     by_c = spins.rotated(by_c, frame.rotations.transposed)
     torque = rotation @ (lagrangian - transpose(lagrangian)) @ transpose(rotation)
     by_angles = [each[o:, :o] for each, o in zip(torque, spins.strong, strict=True)]
+    electronic = one_body + repulsion + fields.energy
     return Point(
         state=state,
-        energy=problem.constant + one_body + repulsion + fields.energy,
+        energy=problem.constant + electronic,
+        electronic=electronic,
         frame=frame,
         orbitals=orbitals,
         occupations=n,

@@ -31,16 +31,20 @@ def _signs(hcore: Array) -> Array:
 
 @dataclass(frozen=True)
 class StandardForm:
-    """``signs`` turns orbitals from one form into the other. Off a lattice nothing changes."""
+    """``signs`` turns orbitals from one form into the other. Off a lattice nothing changes.
+
+    The first spin has at least as many particles as the second. For that it ``swaps_spins``.
+    """
 
     hamiltonian: Hamiltonian
     signs: Array
     of_holes: bool = False
+    swaps_spins: bool = False
 
     @classmethod
     def of(cls, original: Hamiltonian, may_take_holes: bool) -> StandardForm:
-        hcore = original.hcore[0]
-        size = len(hcore)
+        hcore = original.hcore
+        size = hcore.shape[-1]
         repulsion = original.onsite
         if repulsion is None:
             return cls(original, np.ones((size, 1)))
@@ -48,18 +52,24 @@ class StandardForm:
         constant = original.energy_nuc
         of_holes = may_take_holes and 2 * nelec.mean() > size
         if of_holes:
-            constant += 2 * hcore.trace() + repulsion.sum()
-            hcore = -hcore - np.diag(repulsion)
             nelec = size - nelec
-        signs = _signs(hcore)
-        level = np.median(hcore.diagonal())
+            # What all sites share of U goes into the constant, so that h is not rounded.
+            shared = repulsion.max()
+            constant += 2 * (hcore.mean(axis=0).trace() - shared * nelec.mean()) + repulsion.sum()
+            hcore = -hcore - np.diag(repulsion - shared)
+        swaps_spins = bool(nelec[0] < nelec[-1])
+        if swaps_spins:
+            nelec = nelec[::-1]
+            hcore = hcore[::-1]
+        signs = _signs(hcore[0])
+        level = np.median(hcore[0].diagonal())
         # Adding zero turns −0.0 into 0.0, which an eigensolver can tell apart.
         hcore = (hcore - level * np.eye(size)) * np.outer(signs, signs) + 0.0
         standard = replace(
             original,
             hcore=for_each_spin(hcore, nelec),
-            nelec=np.sort(nelec)[::-1],
+            nelec=nelec,
             energy_nuc=float(constant + 2 * nelec.mean() * level),
-            may_be_uniform=looks_uniform(hcore, repulsion),
+            may_be_uniform=not np.ptp(hcore, axis=0).any() and looks_uniform(hcore[0], repulsion),
         )
-        return cls(standard, signs[:, None], of_holes)
+        return cls(standard, signs[:, None], of_holes, swaps_spins)

@@ -38,7 +38,9 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
         orbitals = np.concatenate([bare.basis.dual.T @ natural.orbitals, others], axis=-1)
         n = np.pad(natural.occupations, ((0, 0), extra))
         t = tuple(np.pad(block, ((0, 0), (0, 0), extra, extra)) for block in natural.t)
-        integrals = self.integrals.for_amplitudes(bare.oao_coeff, spins, bare.max_memory)[0]
+        integrals = self.integrals.for_amplitudes(
+            bare.oao_coeff, spins, bare.max_memory
+        ).contraction
         fields = integrals.fields(spins, orbitals, n, t)
         lagrangian = fields.potential * n[:, None, :] + fields.lagrangian
         return orbitals @ lagrangian @ transpose(orbitals)

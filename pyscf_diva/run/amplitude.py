@@ -9,18 +9,17 @@ from typing import cast
 import numpy as np
 from pyscf.lib import logger
 
-from pyscf_diva.cumulant.problem import Problem, State, spins_of
-from pyscf_diva.cumulant.room import Room
-from pyscf_diva.density import Array, diagonal_matrix, is_variable, spin_summed, unstack
+from pyscf_diva.cumulant.energy import Point, evaluate
+from pyscf_diva.cumulant.problem import Problem, State, determinant_of, spins_of
+from pyscf_diva.density import Array, diagonal, diagonal_matrix, is_variable, spin_summed, unstack
 from pyscf_diva.functionals import FunctionalOfAmplitudes
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
+from pyscf_diva.hamiltonian.integrals.for_amplitudes import ForAmplitudes
+from pyscf_diva.hamiltonian.standard_lattice import StandardLattice
 from pyscf_diva.records import SiteFunctional
 from pyscf_diva.results import FrozenOrbitals, Results, of_amplitudes
-from pyscf_diva.results.amplitude_results import GivenAmplitudes
-from pyscf_diva.results.results import GivenOrbitals
-from pyscf_diva.results.resumption import StartMisfit, active_part, in_basis
+from pyscf_diva.run.amplitude_origin import given_state
 from pyscf_diva.run.listener import Listener
-from pyscf_diva.run.orbital import energy_function
 from pyscf_diva.run.origin import Origin
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
@@ -28,61 +27,39 @@ from pyscf_diva.solvers.amplitude import fixed_sites
 from pyscf_diva.solvers.amplitude.check import finite_difference_error
 from pyscf_diva.solvers.amplitude.search import AmplitudeOutcome, Callbacks, MinimumSearch, Submit
 from pyscf_diva.solvers.outcome import Settings
-from pyscf_diva.starts import amplitudes
 from pyscf_diva.starts.amplitude_plan import AmplitudePlan
 from pyscf_diva.starts.fragments import fragment_projectors
-from pyscf_diva.starts.perfect_pairing import Pairs, PerfectPairing
+from pyscf_diva.starts.perfect_pairing import PerfectPairing
 from pyscf_diva.threads import blas_threads_for_tensors, on_one_thread
 
 # The starts break a molecule's symmetry. Its orbitals get their irreps back if γ is converged to
 # this share of conv_tol_dm.
 _WITH_SYMMETRY = 0.1
-# The occupation that a weak orbital starts with, if the user gives pairs without any.
-_FIRST_WEAK = 0.02
 # A double occupation that is further below zero than this is no error of convergence.
 _NEGATIVE = 1e-4
 # A site that is closer than this to empty or full cannot be held there by a potential.
 _WHOLE_SITE = 1e-9
 
 
-def _problem(hamiltonian: Hamiltonian, functional: FunctionalOfAmplitudes) -> tuple[Problem, Room]:
+def _bound(
+    hamiltonian: Hamiltonian, functional: FunctionalOfAmplitudes
+) -> tuple[Problem, ForAmplitudes]:
     size = hamiltonian.hcore.shape[-1]
     spins = spins_of(hamiltonian.nelec, size)
     source = functional.integrals_to_take(hamiltonian.integrals)
-    integrals, room = source.for_amplitudes(hamiltonian.oao_coeff, spins, hamiltonian.max_memory)
+    integrals = source.for_amplitudes(hamiltonian.oao_coeff, spins, hamiltonian.max_memory)
     background = hamiltonian.background
     problem = Problem(
         spins=spins,
         link=functional.link,
         hcore=hamiltonian.hcore - background * np.eye(size),
         constant=hamiltonian.energy_nuc + background * float(hamiltonian.nelec.mean()),
-        integrals=integrals,
+        integrals=integrals.contraction,
         scale=hamiltonian.scale,
         solvent=hamiltonian.reaction_field if hamiltonian.solvent else None,
         fragments=fragment_projectors(hamiltonian),
     )
-    return problem, room
-
-
-def _first_occupations(given: GivenOrbitals, nelec: Array) -> Array:
-    """For orbitals that come without any. Outside the pairs they are full, single and empty."""
-    assert given.pairs is not None
-    n = np.zeros(given.mo_coeff.shape[1])
-    pairs = [pair for pair in given.pairs if pair]
-    others = np.delete(np.arange(len(n)), [column for pair in pairs for column in pair])
-    full = round(nelec.min()) - len(pairs)
-    occupied = round(nelec.max()) - len(pairs)
-    if full < 0 or occupied > len(others):
-        raise StartMisfit(
-            f"its {len(pairs)} pairs leave no room for {2 * nelec.mean():.0f} electrons with this "
-            "spin. Name fewer orbitals in pairs."
-        )
-    n[others[:occupied]] = 0.5
-    n[others[:full]] = 1
-    for strong, *weak in pairs:
-        n[weak] = _FIRST_WEAK / max(len(weak), 1)
-        n[strong] = 1 - n[weak].sum()
-    return n
+    return problem, integrals
 
 
 def _refuse_sites(functional: FunctionalOfAmplitudes, sites: Array, nelec: Array) -> None:
@@ -99,14 +76,20 @@ def _refuse_sites(functional: FunctionalOfAmplitudes, sites: Array, nelec: Array
         )
 
 
-def _warn_of_overcorrelation(outcome: AmplitudeOutcome, log: logger.Logger) -> None:
-    doubled = outcome.point.double_occupation
-    if doubled is not None and doubled.min() < -_NEGATIVE:
-        log.warn(
-            "The double occupation is negative, down to %.2g, which no state allows. The "
-            "functional overcorrelates on a doped lattice at large U, and its energy is too low.",
-            doubled.min(),
-        )
+def _warn_of_overcorrelation(point: Point, log: logger.Logger, of_holes: bool = False) -> None:
+    if point.double_occupation is None:
+        return
+    sites = diagonal(point.matrix)
+    chances = [point.double_occupation, point.double_occupation + 1 - sites[0] - sites[-1]]
+    names = ["The double occupation", "The chance of an empty site"]
+    for name, chance in zip(names, chances[::-1] if of_holes else chances, strict=True):
+        if chance.min() < -_NEGATIVE:
+            log.warn(
+                "%s is negative, down to %.2g, which no state allows. The functional "
+                "overcorrelates on a doped lattice at large U, and its energy is too low.",
+                name,
+                chance.min(),
+            )
 
 
 class AmplitudeRun:
@@ -128,49 +111,26 @@ class AmplitudeRun:
         self._progress = progress
         self._functional = cast(FunctionalOfAmplitudes, options.functional)
         self._spins = spins_of(hamiltonian.nelec, hamiltonian.hcore.shape[-1])
-        self._given = self._given_state(frozen)
+        self._given = given_state(origin, frozen, hamiltonian, self._spins, self._functional.link)
         self._guess = None
         if origin.dm0 is not None and self._given is None:
             self._guess = reference.from_guess(origin.dm0)
-        self._pairs = PerfectPairing(reference, self._guess, progress, energy_function)
+        # What is searched in place of a lattice, unless the user has said where to start.
+        self._lattice = None
+        if hamiltonian.onsite is not None and self._given is None and self._guess is None:
+            self._lattice = StandardLattice.of(hamiltonian)
 
-    def _from_amplitudes(self, given: GivenAmplitudes) -> State | None:
-        """A restricted run can take only the density of an unrestricted one."""
-        terms = given.terms
-        orbitals = in_basis(given.mo_coeff @ terms.rotation, self._hamiltonian.basis)
-        if len(terms.strong) == len(self._spins.strong):
-            return State(orbitals, terms.amplitudes)
-        if len(terms.strong) == 1:
-            return State(np.repeat(orbitals, 2, axis=0), terms.spins.expand(terms.amplitudes))
-        return None
-
-    def _from_pairs(self, given: GivenOrbitals) -> State | None:
-        if given.pairs is None:
-            return None
-        hamiltonian = self._hamiltonian
-        n = (
-            _first_occupations(given, hamiltonian.nelec)
-            if given.mo_occ is None
-            else given.mo_occ / 2
-        )
-        pairs = Pairs(in_basis(given.mo_coeff, hamiltonian.basis), n, given.pairs)
-        return amplitudes.from_pairs(self._spins, self._functional.link, pairs)
-
-    def _given_state(self, frozen: FrozenOrbitals) -> State | None:
-        """That of the origin. None if its density must serve."""
-        if self._origin.orbitals is None:
-            return None
-        try:
-            given = active_part(self._origin.orbitals, frozen)
-            if isinstance(given, GivenAmplitudes):
-                return self._from_amplitudes(given)
-            return self._from_pairs(given)
-        except StartMisfit:
-            if self._origin.is_followed:
-                raise
-            return None
+    def _on_own_sites(self, point: Point) -> Point:
+        """Its energy and its gap stay as the search has reported them."""
+        if self._lattice is None:
+            return point
+        problem = _bound(self._hamiltonian, self._functional)[0]
+        own = evaluate(problem, self._lattice.to_original(point.state), point.gradient.dtype)
+        assert own is not None
+        return replace(own, energy=point.energy, gradient=point.gradient)
 
     def results(self, e_reference: float, outcome: AmplitudeOutcome) -> Results:
+        outcome = replace(outcome, point=self._on_own_sites(outcome.point))
         return of_amplitudes.collect(
             self._hamiltonian, self._functional, self._spins, e_reference, outcome
         )
@@ -179,28 +139,46 @@ class AmplitudeRun:
     def gradient_error(
         reference: Reference, functional: FunctionalOfAmplitudes, seed: int
     ) -> float:
-        problem = _problem(reference.hamiltonian, functional)[0]
+        problem = _bound(reference.hamiltonian, functional)[0]
         return finite_difference_error(problem, np.random.default_rng(seed))
 
-    def _plan(self, problem: Problem, given: State | None, is_followed: bool) -> AmplitudePlan:
-        reference = self._reference
+    def _plan(
+        self, problem: Problem, pairs: PerfectPairing, given: State | None, is_followed: bool
+    ) -> AmplitudePlan:
         return AmplitudePlan(
             problem=problem,
             hamiltonian=self._hamiltonian,
-            gamma=reference.matrix if self._guess is None else self._guess.matrix,
-            pairs=self._pairs,
+            gamma=(self._guess or self._reference).matrix,
+            pairs=pairs,
             given=given or self._given,
             is_followed=is_followed,
             searches=self._options.searches,
+        )
+
+    def _plan_of_lattice(
+        self, problem: Problem, pairs: PerfectPairing, lattice: StandardLattice
+    ) -> AmplitudePlan:
+        """An SCF can hang on the order of the sites. So free electrons take its place at first."""
+        return AmplitudePlan(
+            problem=problem,
+            hamiltonian=lattice.hamiltonian,
+            gamma=-problem.hcore,
+            pairs=pairs,
+            given=None,
+            is_followed=False,
+            searches=self._options.searches,
+            last=lattice.from_original(determinant_of(self._spins, self._reference.matrix)),
         )
 
     def at_occupations(self, sites: Array, log: logger.Logger) -> SiteFunctional:
         """For the occupations (spins, n) of one spin. V_Hxc is that of a run in their potential."""
         hamiltonian = self._hamiltonian
         _refuse_sites(self._functional, sites, hamiltonian.nelec)
-        problem, room = _problem(hamiltonian, self._functional)
-        plan_from = partial(self._plan, problem, is_followed=False)
-        found = fixed_sites.minimise(problem, sites, plan_from, room.history, self._options.solver)
+        problem, integrals = _bound(hamiltonian, self._functional)
+        pairs = PerfectPairing(self._reference, self._guess, self._progress, integrals.rough)
+        plan_from = partial(self._plan, problem, pairs, is_followed=False)
+        history = integrals.room.history
+        found = fixed_sites.minimise(problem, sites, plan_from, history, self._options.solver)
         point = found.minimum.point
         in_potential = replace(
             hamiltonian, hcore=hamiltonian.hcore + diagonal_matrix(found.potential)
@@ -210,7 +188,7 @@ class AmplitudeRun:
         assert results.pks_inversion is not None
         pks = results.pks_inversion.solve(self._progress.show_progress)
         one_body = pks.one_body_energy - self._spins.weight * float(np.vdot(found.potential, sites))
-        _warn_of_overcorrelation(outcome, log)
+        _warn_of_overcorrelation(point, log)
         return SiteFunctional(
             e_tot=point.energy,
             e_hxc=point.energy - hamiltonian.energy_nuc - one_body,
@@ -231,21 +209,28 @@ class AmplitudeRun:
         return None if executor is None else lambda job: executor.submit(on_one_thread, job)
 
     def minimise(self, listener: Listener, log: logger.Logger) -> None:
-        integrals = self._hamiltonian.integrals
-        if self._functional.integrals_to_take(integrals) is not integrals:
+        own = self._hamiltonian.integrals
+        if self._functional.integrals_to_take(own) is not own:
             log.warn(
                 "%r needs J and K from the same integrals, and takes exact ones.", self._functional
             )
-        problem, room = _problem(self._hamiltonian, self._functional)
+        lattice = self._lattice
+        reference = self._reference if lattice is None else Reference(lattice.hamiltonian)
+        problem, integrals = _bound(reference.hamiltonian, self._functional)
+        pairs = PerfectPairing(reference, self._guess, self._progress, integrals.rough)
+        if lattice is None:
+            origin = self._origin
+            is_restart = self._given is not None and origin.has_converged_with(self._functional)
+            plan = self._plan(problem, pairs, None, origin.is_followed or is_restart)
+        else:
+            plan = self._plan_of_lattice(problem, pairs, lattice)
         callbacks = Callbacks(
             cycle=listener.costly_cycle,
             other_step=listener.other_step,
             search=self._progress.search,
         )
-        search = MinimumSearch(problem, self._settings(), room.history, callbacks)
-        is_restart = self._given is not None and self._origin.has_converged_with(self._functional)
-        plan = self._plan(problem, None, self._origin.is_followed or is_restart)
+        search = MinimumSearch(problem, self._settings(), integrals.room.history, callbacks)
         with blas_threads_for_tensors(self._spins.size):
             outcome = search.run(plan, self._submit())
         listener.finish(outcome)
-        _warn_of_overcorrelation(outcome, log)
+        _warn_of_overcorrelation(outcome.point, log, lattice is not None and lattice.of_holes)

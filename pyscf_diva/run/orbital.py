@@ -14,7 +14,7 @@ from pyscf_diva.density import Array
 from pyscf_diva.functionals import FunctionalOfOrbitals
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.hamiltonian.holes import StandardForm
-from pyscf_diva.orbital_objective import OrbitalProblem, Pairing, State
+from pyscf_diva.orbital_objective import Pairing, State
 from pyscf_diva.records import Cycle
 from pyscf_diva.results import FrozenOrbitals, Results, of_orbitals
 from pyscf_diva.results.resumption import StartMisfit, active_part, resumed
@@ -23,7 +23,6 @@ from pyscf_diva.run.origin import Origin
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
 from pyscf_diva.solvers.orbital.check import finite_difference_error
-from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
 from pyscf_diva.solvers.orbital.energy import EnergyFunction
 from pyscf_diva.solvers.orbital.search import (
     MinimumSearch,
@@ -32,7 +31,7 @@ from pyscf_diva.solvers.orbital.search import (
     Workers,
 )
 from pyscf_diva.starts.occupations import with_best_occupations
-from pyscf_diva.starts.plan import Plan, Planner
+from pyscf_diva.starts.plan import Plan, Planner, orbital_problem
 from pyscf_diva.threads import on_one_thread
 
 # Steps of one minimisation that one unit of max_cycle allows.
@@ -57,14 +56,6 @@ def energy_function(
     reference: Reference,
 ) -> EnergyFunction:
     size = hamiltonian.hcore.shape[-1]
-    background = hamiltonian.background
-    problem = OrbitalProblem(
-        hcore=hamiltonian.hcore[0] - background * np.eye(size),
-        constant=hamiltonian.energy_nuc + background * float(hamiltonian.nelec.mean()),
-        scale=hamiltonian.scale,
-        constraint=PairSums(pairing) if pairing else FixedSum(hamiltonian.nelec[0], size),
-        coefficients=functional.terms(pairing),
-    )
     source = hamiltonian.integrals.for_orbitals
     active = pairing.active if pairing else size
     floats = source.floats_for_orbitals(size, active)
@@ -73,7 +64,7 @@ def energy_function(
     gamma = reference.matrix.mean(axis=0)
     integrals = source.tiers(hamiltonian.oao_coeff, gamma, active, max_memory)
     solvent = hamiltonian.reaction_field if hamiltonian.solvent else None
-    return EnergyFunction(problem, integrals, solvent)
+    return EnergyFunction(orbital_problem(hamiltonian, functional, pairing), integrals, solvent)
 
 
 class OrbitalRun:
@@ -150,7 +141,8 @@ class OrbitalRun:
             functional=self._functional,
             form=self._form,
             pairing=self._pairing,
-            energy=self._bound.energy,
+            problem=self._bound.energy.problem,
+            rough=self._bound.energy.integrals.rough,
             reference=self._reference,
             guess=self._guess,
             progress=self._progress,

@@ -13,10 +13,11 @@ import numpy as np
 from pyscf_diva.broken_bonds import has_open_orbitals
 from pyscf_diva.cumulant.energy import Point
 from pyscf_diva.cumulant.problem import Problem, State, determinant_of
-from pyscf_diva.density import Array, compose, transpose
+from pyscf_diva.density import Array, compose
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.solvers.amplitude.minimum import Minimum
 from pyscf_diva.starts import amplitudes
+from pyscf_diva.starts.amplitude_hops import Hops, can_be_flipped
 from pyscf_diva.starts.perfect_pairing import Pairs, PerfectPairing
 
 # Two starts whose strong orbitals overlap by more than this lead to the same minimum.
@@ -39,16 +40,10 @@ _MOST_OPEN_HOPS = 20
 _FEW_HOPS = 2
 # Beyond so many orbitals all these numbers fall like 1/N², down to one.
 _SMALL = 20
-# Beyond so many orbitals, neither memory nor a search is spent on a small chance.
+# Beyond so many orbitals, no search is spent on a small chance.
 _LARGE = 60
 # Hops go on for as long as they gain, but for no more rounds than this.
 _MOST_ROUNDS = 5
-# A bond is flipped only if its weak orbital holds more than this.
-_FLIPPABLE = 0.33
-# The first hop turns the orbitals by this angle, which leaves a saddle point.
-_NUDGE = 0.3
-# The others turn them by these, in turn. Smaller ones mostly fall back.
-_ANGLES = (1.2, 1.6)
 
 
 def _spaced(minima: list[Pairs], spacing: float) -> list[Pairs]:
@@ -64,9 +59,10 @@ class AmplitudePlan:
     """The plan of ``solvers.amplitude.search``.
 
     Args:
-        gamma: The user's guess, or else the density of the mean field.
+        gamma: The user's guess, or else the density of a mean field.
         given: The state of an earlier run, which is then the first start.
         is_followed: Whether to stay on its minimum. Further ``searches`` are then hops.
+        last: A start that comes after all others, so that those do not depend on it.
     """
 
     def __init__(
@@ -79,6 +75,7 @@ class AmplitudePlan:
         given: State | None,
         is_followed: bool,
         searches: int | None,
+        last: State | None = None,
     ) -> None:
         self._problem = problem
         self._spins = problem.spins
@@ -88,12 +85,13 @@ class AmplitudePlan:
         self._given = given
         self._is_followed = is_followed
         self._searches = searches or (1 if is_followed else None)
+        self._last = last
         self._generator = np.random.default_rng(0)
         self._is_lattice = hamiltonian.integrals.onsite is not None
         self._tried: list[State] = []
         self._count = 1
         self._rounds = 0
-        self._hops = 0
+        self._hops = Hops(problem, hamiltonian, self._generator)
 
     def _from_pairs(self, pairs: Pairs) -> State:
         return amplitudes.from_pairs(self._spins, self._problem.link, pairs)
@@ -127,8 +125,6 @@ class AmplitudePlan:
         pairs = self._pairs.first()
         state = self._from_pairs(pairs)
         is_closed = not has_open_orbitals(pairs.largest_weak)
-        if is_closed and self._spins.size > _LARGE and not self._pairs.has_broken_bonds:
-            self._pairs.release()
         is_alike = amplitudes.strong_overlap(self._spins, state, self._mean_field) > _CONFIRMED
         return self._mean_field if is_closed and is_alike else state
 
@@ -140,10 +136,13 @@ class AmplitudePlan:
     def _affordable(self, most: int) -> int:
         return int(np.clip(round(most * (_SMALL / self._spins.size) ** 2), 1, most))
 
+    def _is_tried(self, state: State) -> bool:
+        overlaps = (amplitudes.strong_overlap(self._spins, state, old) for old in self._tried)
+        return any(overlap > _ALIKE for overlap in overlaps)
+
     def _is_new(self, state: State) -> bool:
         """If so, it counts as tried from now on."""
-        overlaps = (amplitudes.strong_overlap(self._spins, state, old) for old in self._tried)
-        if any(overlap > _ALIKE for overlap in overlaps):
+        if self._is_tried(state):
             return False
         self._tried.append(State(state.orbitals, ()))
         return True
@@ -177,14 +176,14 @@ class AmplitudePlan:
                 starts += filter(self._is_new, [self._from_pairs(pairs)])
         if len(self._spins.strong) == 2:
             # Pairs have equal spins, which may be a saddle point.
-            starts = [self._turned(state, _NUDGE, best) for state in starts]
+            starts = [self._hops.nudged(state, best) for state in starts]
             starts += self._with_spins_apart(states[0])
         return starts
 
     def _excited(self, best: Point) -> list[State]:
         """Before its bonds break, a closed shell can change its configuration, as C2 does."""
         is_closed_molecule = len(self._spins.strong) == 1 and not self._is_lattice
-        is_opening = has_open_orbitals(best.largest_weak) and best.largest_weak < _FLIPPABLE
+        is_opening = has_open_orbitals(best.largest_weak) and not can_be_flipped(best)
         if not (is_closed_molecule and is_opening):
             return []
         return amplitudes.doubly_excited(self._spins, best)[: self._affordable(_MOST_PAIRS)]
@@ -192,57 +191,55 @@ class AmplitudePlan:
     def _other_starts(self, best: Minimum) -> list[State]:
         """The mean field is tried anywhere, if it is in another state."""
         self._tried.append(State(best.point.orbitals, ()))
-        if self._is_large_antiferromagnet or not self._may_have_other_minima(best):
+        if self._is_large_antiferromagnet:
+            return []
+        if not self._may_have_other_minima(best):
             return list(filter(self._is_new, [self._mean_field]))
         if self._is_determinant:
             return []
         return [self._mean_field, *self._other_pairs(best.point), *self._excited(best.point)]
 
-    def _turned(self, state: State, angle: float, point: Point) -> State:
-        """The levels are those of this point."""
-        fock = point.orbitals @ point.fock @ transpose(point.orbitals) / self._problem.scale
-        return amplitudes.turned(self._spins, state, fock, angle, self._generator)
-
-    def _hop(self, best: Minimum) -> State:
-        """Random turns alternate with flips of a bond, and with new places for the spins."""
-        spins = self._spins
-        point = best.point
-        turns, kind = divmod(self._hops, 4)
-        self._hops += 1
-        if kind == 3 and (len(spins.strong) == 2 or best.fault):
-            field = amplitudes.random_field(self._hamiltonian, self._generator)
-            return amplitudes.polarised(spins, point.matrix, field)
-        if kind == 1 and point.largest_weak > _FLIPPABLE and not best.fault:
-            return amplitudes.flipped(spins, point.state, self._generator)
-        angle = _ANGLES[kind // 2] if turns or kind else _NUDGE
-        return self._turned(point.state, angle, point)
-
     def _hop_count(self, best: Minimum, has_gained: bool) -> int:
         if self._searches is not None:
             return _MOST_HOPS
-        is_due = self._hops == 0 or (has_gained and self._rounds <= _MOST_ROUNDS)
+        is_due = self._hops.count == 0 or (has_gained and self._rounds <= _MOST_ROUNDS)
         if not (is_due and self._may_have_other_minima(best)):
             return 0
         if self._is_large_antiferromagnet:
             return 1
         count = self._affordable(_MOST_HOPS if len(self._spins.strong) == 1 else _MOST_OPEN_HOPS)
-        if best.point.largest_weak > _FLIPPABLE:  # the second hop is a flip, which is cheap
+        if can_be_flipped(best.point):  # the second hop is a flip, which is cheap
             count = max(count, 2)
         if self._is_lattice or len(self._problem.fragments) or best.fault:
             return count
         is_broken = not self._is_determinant and self._pairs.has_broken_bonds
         return count if is_broken else min(count, _FEW_HOPS)
 
+    def _last_round(self) -> list[State]:
+        """Where both spins are alike, a start counts as tried if its mirror image is."""
+        last, self._last = self._last, None
+        if last is None:
+            return []
+        images = [last]
+        if np.ptp(self._spins.strong) == 0 and not np.ptp(self._problem.hcore, axis=0).any():
+            images.append(State(last.orbitals[::-1], ()))
+        return [] if any(map(self._is_tried, images)) else [last]
+
     def next_round(self, best: Minimum, has_gained: bool) -> list[State]:
+        self._rounds += 1
         left = None if self._searches is None else self._searches - self._count
         if left == 0:
             return []
-        self._rounds += 1
         starts = []
         if self._rounds == 1 and not self._is_followed:
             starts = self._other_starts(best)
         if not starts:
-            starts = [self._hop(best) for _ in range(self._hop_count(best, has_gained))]
-        starts = starts[:left]
+            starts = [self._hops.next(best) for _ in range(self._hop_count(best, has_gained))]
+        if left is not None:
+            starts = starts[: left - (self._last is not None)]
+        if not starts and self._last is not None:
+            starts = self._last_round()
+            if not starts:
+                return self.next_round(best, has_gained)
         self._count += len(starts)
         return starts

@@ -9,17 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from pyscf_diva.density import Array, Density
-from pyscf_diva.functionals import FunctionalOfOrbitals, ValencePairs
-from pyscf_diva.hamiltonian import Hamiltonian, Reference
+from pyscf_diva.functionals import ValencePairs
+from pyscf_diva.hamiltonian import Reference
 from pyscf_diva.hamiltonian.holes import StandardForm
-from pyscf_diva.orbital_objective import Pairing
-from pyscf_diva.solvers.orbital.energy import EnergyFunction, Point
+from pyscf_diva.orbital_objective import Interaction
+from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.search import Start, minimise_roughly
 from pyscf_diva.starts.muller_start import Progress
-from pyscf_diva.starts.plan import Plan, Planner
-
-# Binds a functional of the orbitals to a Hamiltonian.
-Bind = Callable[[Hamiltonian, FunctionalOfOrbitals, Pairing, Reference], EnergyFunction]
+from pyscf_diva.starts.plan import Plan, Planner, orbital_problem
 
 # A rough minimum is only a start, so it gets at most so many steps.
 _STEPS = 100
@@ -49,23 +46,29 @@ class Pairs:
 class PerfectPairing:
     """Nothing is computed until it is asked for.
 
-    ``guess`` is the user's γ, which takes the place of Müller's in the first start.
+    ``guess`` is the user's γ, which takes the place of Müller's in the first start. ``rough`` gives
+    the integrals, for a guess at γ.
     """
 
     def __init__(
-        self, reference: Reference, guess: Density | None, progress: Progress, bind: Bind
+        self,
+        reference: Reference,
+        guess: Density | None,
+        progress: Progress,
+        rough: Callable[[Array], Interaction],
     ) -> None:
         self._functional = ValencePairs()
         self._reference = reference
         self._guess = guess
         self._progress = progress
-        self._bind = bind
+        self._make_rough = rough
         self._form = StandardForm.of(reference.hamiltonian, may_take_holes=True)
         self._pairing = self._functional.pairing(self._form.hamiltonian)
+        self._problem = orbital_problem(self._form.hamiltonian, self._functional, self._pairing)
 
     @cached_property
-    def _energy(self) -> EnergyFunction:
-        return self._bind(self._form.hamiltonian, self._functional, self._pairing, self._reference)
+    def _rough(self) -> Interaction:
+        return self._make_rough(self._reference.matrix.mean(axis=0))
 
     @cached_property
     def _planner(self) -> Planner:
@@ -73,21 +76,16 @@ class PerfectPairing:
             functional=self._functional,
             form=self._form,
             pairing=self._pairing,
-            energy=self._energy,
+            problem=self._problem,
+            rough=self._rough,
             reference=self._reference,
             guess=self._guess,
             progress=self._progress,
         )
 
-    def release(self) -> None:
-        """Frees its integrals. They are made again if a search needs them."""
-        for name in ("_energy", "_planner", "_plan"):
-            vars(self).pop(name, None)
-
     def _minimum(self, start: Start, target: float = np.inf) -> Point:
         self._progress.show_progress("looking for the pairs")
-        energy = self._energy
-        return minimise_roughly(energy.problem, energy.integrals.rough, start, target, _STEPS).point
+        return minimise_roughly(self._problem, self._rough, start, target, _STEPS).point
 
     def _as_pairs(self, point: Point) -> Pairs:
         n = np.zeros(self._pairing.size)
@@ -113,7 +111,7 @@ class PerfectPairing:
     def minima(self) -> list[Pairs]:
         """The low ones of a whole search, by ascending energy. Many may be alike."""
         plan = self._plan
-        window = _WINDOW * self._energy.problem.scale
+        window = _WINDOW * self._problem.scale
         found = [self._minimum(plan.starts[0])]
         for number in range(1, plan.searches):
             lowest = min(found, key=lambda point: point.energy)

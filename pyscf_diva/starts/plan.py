@@ -11,10 +11,11 @@ import numpy as np
 
 from pyscf_diva.density import Array, Density
 from pyscf_diva.functionals import FunctionalOfOrbitals
-from pyscf_diva.hamiltonian import Reference
+from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.hamiltonian.holes import StandardForm
-from pyscf_diva.orbital_objective import Pairing, State
-from pyscf_diva.solvers.orbital.energy import EnergyFunction, Point
+from pyscf_diva.orbital_objective import Interaction, OrbitalProblem, Pairing, State
+from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
+from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.saddles import with_split_holes
 from pyscf_diva.solvers.orbital.search import Start
 from pyscf_diva.starts import bonds, high_spin, hops, start
@@ -60,6 +61,20 @@ class Plan:
     found_broken_bonds: bool = False
 
 
+def orbital_problem(
+    hamiltonian: Hamiltonian, functional: FunctionalOfOrbitals, pairing: Pairing | None
+) -> OrbitalProblem:
+    size = hamiltonian.hcore.shape[-1]
+    background = hamiltonian.background
+    return OrbitalProblem(
+        hcore=hamiltonian.hcore[0] - background * np.eye(size),
+        constant=hamiltonian.energy_nuc + background * float(hamiltonian.nelec.mean()),
+        scale=hamiltonian.scale,
+        constraint=PairSums(pairing) if pairing else FixedSum(hamiltonian.nelec[0], size),
+        coefficients=functional.terms(pairing),
+    )
+
+
 def _affordable(size: int, small: int, fewest: int) -> int:
     count = round(_MOST_SEARCHES * (small / size) ** 3)
     return int(np.clip(count, fewest, _MOST_SEARCHES))
@@ -74,7 +89,7 @@ def _default_searches(pairing: Pairing | None) -> int:
 
 
 class Planner:
-    """``energy`` is that of the ``functional`` with this ``pairing``, in the standard ``form``.
+    """``problem`` is that of the ``functional`` with this ``pairing``, in the standard ``form``.
 
     ``guess`` is the user's γ, which takes the place of Müller's in the first start.
     """
@@ -85,7 +100,8 @@ class Planner:
         functional: FunctionalOfOrbitals,
         form: StandardForm,
         pairing: Pairing | None,
-        energy: EnergyFunction,
+        problem: OrbitalProblem,
+        rough: Interaction,
         reference: Reference,
         guess: Density | None,
         progress: Progress,
@@ -96,8 +112,8 @@ class Planner:
         self._reference = reference
         self._guess = guess
         self._progress = progress
-        self._problem = energy.problem
-        self._rough = energy.integrals.rough
+        self._problem = problem
+        self._rough = rough
         self._is_lattice = form.hamiltonian.onsite is not None
 
     @cached_property

@@ -10,13 +10,11 @@ from pyscf.grad import rhf
 from pyscf.lib import logger
 
 from pyscf_diva import memory
-from pyscf_diva.cumulant.problem import Contraction
-from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Spins
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals import row_forces
 from pyscf_diva.hamiltonian.integrals.cholesky import Factors
-from pyscf_diva.hamiltonian.integrals.for_amplitudes import factorised
+from pyscf_diva.hamiltonian.integrals.for_amplitudes import ForAmplitudes, factorised
 from pyscf_diva.hamiltonian.integrals.in_orbitals import Reserve, transformed
 from pyscf_diva.hamiltonian.integrals.orbital_forces import contracted, exact_derivative
 from pyscf_diva.hamiltonian.integrals.tiers import tiers
@@ -111,9 +109,7 @@ class Integrals(ABC):
         """
         return tiers(self.factors(coefficients, max_memory), coefficients, gamma)
 
-    def for_amplitudes(
-        self, coefficients: Array, spins: Spins, max_memory: float
-    ) -> tuple[Contraction, Room]:
+    def for_amplitudes(self, coefficients: Array, spins: Spins, max_memory: float) -> ForAmplitudes:
         """The integrals as the cumulant functionals contract them, in an orthonormal basis."""
         return factorised(self.factors(coefficients, max_memory), coefficients, spins, max_memory)
 

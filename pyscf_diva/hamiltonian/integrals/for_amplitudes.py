@@ -2,19 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
 import numpy as np
 from pyscf import lib
 
 from pyscf_diva import memory
 from pyscf_diva.cumulant.factorised import Factorised
+from pyscf_diva.cumulant.problem import Contraction
 from pyscf_diva.cumulant.room import Room, least_floats
 from pyscf_diva.cumulant.spins import Spins
 from pyscf_diva.cumulant.vectors import Vectors
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals.cholesky import Factors
+from pyscf_diva.hamiltonian.integrals.tiers import rough_tier
+from pyscf_diva.orbital_objective import Interaction
 
 # Elements of the AO vectors that are unpacked at a time.
 _BATCH = 2**21
+
+
+@dataclass(frozen=True)
+class ForAmplitudes:
+    """``rough`` takes a guess at γ (size, size), and gives the integrals of a start's pairs."""
+
+    contraction: Contraction
+    room: Room
+    rough: Callable[[Array], Interaction]
 
 
 def in_basis(factors: Factors, coefficients: Array) -> Vectors:
@@ -39,8 +55,18 @@ def room_for(spins: Spins, vectors: int | None, max_memory: float) -> Room:
     return Room.of(spins, vectors, memory.floats_in(max_memory))
 
 
+def _rough(vectors: Vectors, nested: bool, gamma: Array) -> Interaction:
+    positive, negative = np.split(vectors.packed.T, [vectors.positive])
+    stacks = [
+        positive[start : start + vectors.size] for start in range(0, len(positive), vectors.size)
+    ]
+    return rough_tier(Factors(stacks, [negative], nested), np.eye(vectors.size), gamma)
+
+
 def factorised(
     factors: Factors, coefficients: Array, spins: Spins, max_memory: float
-) -> tuple[Factorised, Room]:
+) -> ForAmplitudes:
     room = room_for(spins, sum(map(len, factors.positive + factors.negative)), max_memory)
-    return Factorised(in_basis(factors, coefficients), room.spare), room
+    vectors = in_basis(factors, coefficients)
+    rough = partial(_rough, vectors, factors.nested)
+    return ForAmplitudes(Factorised(vectors, room.spare), room, rough)

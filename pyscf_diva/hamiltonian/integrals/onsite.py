@@ -7,13 +7,11 @@ from numpy.typing import NDArray
 
 from pyscf_diva import memory
 from pyscf_diva.cumulant import on_site
-from pyscf_diva.cumulant.problem import Contraction
-from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Spins
 from pyscf_diva.density import Array, diagonal, diagonal_matrix
 from pyscf_diva.hamiltonian.integrals.base import Integrals
 from pyscf_diva.hamiltonian.integrals.by_site import BySite
-from pyscf_diva.hamiltonian.integrals.for_amplitudes import room_for
+from pyscf_diva.hamiltonian.integrals.for_amplitudes import ForAmplitudes, room_for
 from pyscf_diva.hamiltonian.integrals.in_orbitals import Reserve
 from pyscf_diva.hamiltonian.integrals.packing import own_pair
 from pyscf_diva.hamiltonian.mean_field import MeanField
@@ -41,11 +39,14 @@ class OnSite(Integrals):
     def floats_for_orbitals(self, size: int, active: int) -> int:
         return memory.on_site_floats(size, BySite(self.onsite).affords_operators)
 
+    def _by_site(self, coefficients: Array) -> BySite:
+        on_sites = np.array_equal(coefficients, np.eye(len(coefficients)))
+        return BySite(self.onsite, None if on_sites else coefficients)
+
     def tiers(
         self, coefficients: Array, gamma: Array, active: int, max_memory: float
     ) -> IntegralTiers:
-        on_sites = np.array_equal(coefficients, np.eye(len(coefficients)))
-        interaction = BySite(self.onsite, None if on_sites else coefficients)
+        interaction = self._by_site(coefficients)
         return IntegralTiers(
             rough=interaction, truncated=interaction, exact=interaction, leading=interaction
         )
@@ -60,11 +61,10 @@ class OnSite(Integrals):
         factors = np.multiply(weighted[:, None, :], right.T, order="C")
         return factors, np.where(self.onsite < 0, -1.0, 1.0)
 
-    def for_amplitudes(
-        self, coefficients: Array, spins: Spins, max_memory: float
-    ) -> tuple[Contraction, Room]:
+    def for_amplitudes(self, coefficients: Array, spins: Spins, max_memory: float) -> ForAmplitudes:
         room = room_for(spins, None, max_memory)
-        return on_site.OnSite(self.onsite, coefficients), room
+        contraction = on_site.OnSite(self.onsite, coefficients)
+        return ForAmplitudes(contraction, room, lambda gamma: self._by_site(coefficients))
 
     @property
     def can_be_dumped(self) -> bool:
@@ -97,9 +97,11 @@ def onsite_from_probe(mf: MeanField, size: int) -> Array | None:
     for _ in range(2):
         probe = generator.uniform(0.5, 1.0, (size, size))
         probe += probe.T
+        if repulsion is None:  # then U is read off without a rounding error
+            np.fill_diagonal(probe, 1)
         coulomb, exchange = mf.get_jk(mf.mol, probe, 1)
         if repulsion is None:
-            repulsion = np.diagonal(coulomb) / probe.diagonal()
+            repulsion = np.diagonal(coulomb).copy()
         expected = np.diag(repulsion * probe.diagonal())
         error = max(abs(coulomb - expected).max(), abs(exchange - expected).max())
         if not error <= 1e-13 * abs(repulsion).max():

@@ -22,7 +22,7 @@ from pyscf_diva.hamiltonian.integrals.factorised import (
     Factorised,
     Task,
 )
-from pyscf_diva.orbital_objective import IntegralTiers
+from pyscf_diva.orbital_objective import IntegralTiers, Interaction
 
 # None of the next three depends on the number of threads, so the sums do not either.
 # Elements of one block of vectors: it stays in cache with its products.
@@ -106,30 +106,43 @@ def _to_principal_axes(vectors: Array, basis: Array, gamma: Array) -> Array:
     return axes[:, ::-1].T @ vectors
 
 
+def _rotated(factors: Factors, basis: Array, gamma: Array) -> tuple[Array, Array]:
+    """The large vectors on their principal axes: the leading ones, and the others."""
+    nao, size = basis.shape
+    rotated = _to_principal_axes(_take_large_vectors(factors, nao, _ROTATED * size), basis, gamma)
+    count = max(_FEWEST_LEADING, int(_LEADING * size))
+    return rotated[:count], rotated[count:]
+
+
+def _leading_tasks(leading: Array, factors: Factors, basis: Array, dtype: type) -> list[Task]:
+    """All negative vectors count as leading."""
+    negative = _blocks(factors.negative, basis, dtype, sign=-1)
+    return _tasks(_blocks([leading], basis, dtype)) + _tasks(negative)
+
+
+def rough_tier(factors: Factors, basis: Array, gamma: Array) -> Interaction:
+    """That of ``tiers``, without the others."""
+    leading = _rotated(factors, basis, gamma)[0]
+    return Factorised(_leading_tasks(leading, factors, basis, np.float32), SINGLE_NOISE)
+
+
 def tiers(factors: Factors, basis: Array, gamma: Array) -> IntegralTiers:
     """The tiers in the orthonormal basis with the AO coefficients ``basis`` (nao, size).
 
     ``gamma`` (size, size) is a guess at γ in that basis. ``factors`` is emptied on the way,
     to save memory.
     """
-    nao, size = basis.shape
-    large = _take_large_vectors(factors, nao, _ROTATED * size)
-    rotated = _to_principal_axes(large, basis, gamma)
-    del large  # to lower the peak memory
-
-    # The leading rotated vectors, and all negative ones.
-    count = max(_FEWEST_LEADING, int(_LEADING * size))
-    leading = _tasks(_blocks([rotated[:count]], basis, np.float64))
-    leading += _tasks(_blocks(factors.negative, basis, np.float64, sign=-1))
+    first, others = _rotated(factors, basis, gamma)
+    leading = _leading_tasks(first, factors, basis, np.float64)
     rough = [_in_single_precision(task) for task in leading]
 
     # The other rotated vectors, and the tail of small ones that were not rotated.
-    packed_elements = rotated[count:].size + sum(stack.size for stack in factors.positive)
+    packed_elements = others.size + sum(stack.size for stack in factors.positive)
     few = 2 * packed_elements < _FEW
     dtype = np.float64 if few else np.float32
     noise = DOUBLE_NOISE if few else _MIXED_NOISE
-    middle = _tasks(_blocks([rotated[count:]], basis, dtype))
-    del rotated  # to lower the peak memory
+    middle = _tasks(_blocks([others], basis, dtype))
+    del first, others  # to lower the peak memory
     tail = _tasks(_blocks(_drain(factors.positive), basis, dtype))
 
     exact = Factorised(leading + middle + tail, noise)

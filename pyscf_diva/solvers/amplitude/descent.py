@@ -76,7 +76,7 @@ class Descent:
     def _noise(self) -> float:
         """The rounding error of the present energy."""
         problem = self._problem
-        size = abs(self.point.energy - problem.constant) + problem.scale
+        size = abs(self.point.electronic) + problem.scale
         if self.point.is_precise:
             return _DOUBLE_NOISE * size
         return _SINGLE_NOISE * (abs(self.point.cumulant_energy) + problem.scale)
@@ -93,7 +93,7 @@ class Descent:
             if point is None:
                 length /= 2
                 continue
-            rise = point.energy - start.energy
+            rise = point.electronic - start.electronic
             if abs(rise) < self._noise:  # then the slopes at both ends tell it better
                 rise = length * (slope + plain_product(point.gradient, direction)) / 2
             if backtracking.decreases_enough(length, slope, rise):

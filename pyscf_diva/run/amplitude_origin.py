@@ -1,0 +1,77 @@
+"""The first state of a functional of amplitudes, from the orbitals that come with an origin."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyscf_diva.cumulant.problem import Link, State
+from pyscf_diva.cumulant.spins import Spins
+from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.results import FrozenOrbitals
+from pyscf_diva.results.amplitude_results import GivenAmplitudes
+from pyscf_diva.results.results import GivenOrbitals
+from pyscf_diva.results.resumption import StartMisfit, active_part, in_basis
+from pyscf_diva.run.origin import Origin
+from pyscf_diva.starts import amplitudes
+from pyscf_diva.starts.perfect_pairing import Pairs
+
+# The occupation that a weak orbital starts with, if the user gives pairs without any.
+_FIRST_WEAK = 0.02
+
+
+def _first_occupations(given: GivenOrbitals, nelec: Array) -> Array:
+    """For orbitals that come without any. Outside the pairs they are full, single and empty."""
+    assert given.pairs is not None
+    n = np.zeros(given.mo_coeff.shape[1])
+    pairs = [pair for pair in given.pairs if pair]
+    others = np.delete(np.arange(len(n)), [column for pair in pairs for column in pair])
+    full = round(nelec.min()) - len(pairs)
+    occupied = round(nelec.max()) - len(pairs)
+    if full < 0 or occupied > len(others):
+        raise StartMisfit(
+            f"its {len(pairs)} pairs leave no room for {2 * nelec.mean():.0f} electrons with this "
+            "spin. Name fewer orbitals in pairs."
+        )
+    n[others[:occupied]] = 0.5
+    n[others[:full]] = 1
+    for strong, *weak in pairs:
+        n[weak] = _FIRST_WEAK / max(len(weak), 1)
+        n[strong] = 1 - n[weak].sum()
+    return n
+
+
+def _from_amplitudes(given: GivenAmplitudes, hamiltonian: Hamiltonian) -> State | None:
+    """A restricted run can take only the density of an unrestricted one."""
+    terms = given.terms
+    orbitals = in_basis(given.mo_coeff @ terms.rotation, hamiltonian.basis)
+    if len(terms.strong) == len(hamiltonian.nelec):
+        return State(orbitals, terms.amplitudes)
+    if len(terms.strong) == 1:
+        return State(np.repeat(orbitals, 2, axis=0), terms.spins.expand(terms.amplitudes))
+    return None
+
+
+def _as_pairs(given: GivenOrbitals, hamiltonian: Hamiltonian) -> Pairs:
+    assert given.pairs is not None
+    n = _first_occupations(given, hamiltonian.nelec) if given.mo_occ is None else given.mo_occ / 2
+    return Pairs(in_basis(given.mo_coeff, hamiltonian.basis), n, given.pairs)
+
+
+def given_state(
+    origin: Origin, frozen: FrozenOrbitals, hamiltonian: Hamiltonian, spins: Spins, link: Link
+) -> State | None:
+    """None if the origin's density must serve."""
+    if origin.orbitals is None:
+        return None
+    try:
+        given = active_part(origin.orbitals, frozen)
+        if isinstance(given, GivenAmplitudes):
+            return _from_amplitudes(given, hamiltonian)
+        if given.pairs is None:
+            return None
+        return amplitudes.from_pairs(spins, link, _as_pairs(given, hamiltonian))
+    except StartMisfit:
+        if origin.is_followed:
+            raise
+        return None
