@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -14,8 +17,6 @@ from threadpoolctl import ThreadpoolController
 
 # Up to this many orbitals, BLAS threads gain less than their idle spinning costs PySCF.
 _SMALL = 400
-# From this many on, products of arrays with four indices gain from them.
-_WORTH_THREADS = 40
 
 _lock = threading.Lock()
 
@@ -67,22 +68,59 @@ def threads_for(orbitals: int) -> AbstractContextManager[None]:
     return single_blas_thread() if orbitals <= _SMALL else nullcontext()
 
 
-def blas_threads_for_tensors(orbitals: int) -> AbstractContextManager[object]:
-    """Gives BLAS as many threads as PySCF has, for work that is all large matrix products."""
-    threads = lib.num_threads()
-    if threads < 2 or not _WORTH_THREADS <= orbitals <= _SMALL:
-        return nullcontext()
-    return _competing_pools().limit(limits=threads)
+def thread_count() -> int:
+    """As many as PySCF has."""
+    return int(lib.num_threads())
 
 
 def in_threads(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Iterator[_Result]:
     """``map(work, tasks)``, on as many threads as PySCF has."""
-    threads = min(lib.num_threads(), len(tasks))
+    threads = min(thread_count(), len(tasks))
     if threads < 2:
         yield from map(work, tasks)
         return
     with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
         yield from pool.map(work, tasks)
+
+
+@cache
+def _helpers(count: int, process: int) -> ThreadPoolExecutor:
+    """Threads that wait for work. Those of another ``process`` are lost in a fork."""
+    return ThreadPoolExecutor(count)
+
+
+def all_at_once(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
+    """``list(in_threads(work, tasks))``, for short tasks.
+
+    The calling thread works too, and no thread is started anew. Either would cost a millisecond.
+    """
+    threads = thread_count()
+    if threads < 2 or len(tasks) < 2:
+        return list(map(work, tasks))
+    # Neighbouring tasks fill the same page of memory, which two threads would both set up.
+    share = math.ceil(len(tasks) / threads)
+    waiting = deque(sorted(range(len(tasks)), key=lambda number: number % share))
+    results: dict[int, _Result] = {}
+
+    def take_tasks() -> None:
+        while waiting:
+            try:
+                number = waiting.popleft()
+            except IndexError:  # another thread was faster
+                return
+            results[number] = work(tasks[number])
+
+    pool = _helpers(threads - 1, os.getpid())
+    with single_blas_thread():
+        helpers = [pool.submit(take_tasks) for _ in range(min(threads, len(tasks)) - 1)]
+        try:
+            take_tasks()
+        finally:
+            waiting.clear()
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+    return [results[number] for number in range(len(tasks))]
 
 
 def on_one_thread(work: Callable[[], _Result]) -> _Result:

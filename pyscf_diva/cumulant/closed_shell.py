@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 from pyscf_diva.cumulant.spins import Blocks, Ring, Spins
 from pyscf_diva.cumulant.tensors import by_excitation, crossed, from_excitations, triangle
 from pyscf_diva.density import Array
+from pyscf_diva.parallel import by_rows, gram, in_pieces, product
 
 
 def _with_triplets_scaled(x: Array, factor: float) -> Array:
@@ -29,9 +30,7 @@ class ClosedShell(Spins):
     weight = 2
 
     def dual(self, x: Blocks) -> Blocks:
-        dual = 2 * x[0]
-        dual -= crossed(x[0])
-        return (dual,)
+        return (by_rows(lambda rows: 2 * rows - crossed(rows), x[0]),)
 
     def _copies(self, precision: DTypeLike) -> Array:
         """The root of how often each pair i ≥ j occurs in the block."""
@@ -39,13 +38,21 @@ class ClosedShell(Spins):
         return np.where(i == j, 1.0, np.sqrt(2)).astype(precision)[:, None, None]
 
     def pack(self, x: Blocks) -> Array:
-        pairs = x[0][triangle(self.strong[0])]
-        return (self._copies(pairs.dtype) * _with_triplets_scaled(pairs, 3**0.5)).ravel()
+        i, j = triangle(self.strong[0])
+        copies = self._copies(x[0].dtype)
+
+        def packed(pairs: slice) -> Array:
+            return copies[pairs] * _with_triplets_scaled(x[0][i[pairs], j[pairs]], 3**0.5)
+
+        return in_pieces(packed, len(i), x[0].size).ravel()
 
     def unpack(self, vector: Array) -> Blocks:
         i, j = triangle(self.strong[0])
-        pairs = vector.reshape(len(i), *self.shapes[0][2:]) / self._copies(vector.dtype)
-        pairs = _with_triplets_scaled(pairs, 3**-0.5)
+        pairs = by_rows(
+            lambda packed, copies: _with_triplets_scaled(packed / copies, 3**-0.5),
+            vector.reshape(len(i), *self.shapes[0][2:]),
+            self._copies(vector.dtype),
+        )
         pairs[i == j] = _with_triplets_scaled(pairs[i == j], 0)
         block = np.empty(self.shapes[0], vector.dtype)
         block[i, j] = pairs
@@ -53,7 +60,7 @@ class ClosedShell(Spins):
         return (block,)
 
     def expand(self, x: Blocks) -> Blocks:
-        equal = x[0] - crossed(x[0])
+        equal = by_rows(np.subtract, x[0], crossed(x[0]))
         return equal, x[0], equal
 
     def is_antisymmetric(self, first: int, second: int) -> bool:
@@ -63,20 +70,19 @@ class ClosedShell(Spins):
         return (from_excitations(integrals.exchange, self.shapes[0]),)
 
     def ring(self, t: Blocks, integrals: Ring) -> Blocks:
-        shape = self.shapes[0]
         coulomb = by_excitation(integrals.coulomb[0, 0])
-        singlet = (2 * integrals.exchange - coulomb) @ by_excitation(self.dual(t)[0])
-        triplet = coulomb @ by_excitation(crossed(t[0]))
-        singlet = from_excitations(singlet + singlet.T, shape)
-        triplet = from_excitations(triplet + triplet.T, shape)
-        return ((singlet - triplet) / 2 - crossed(triplet),)
+        kernel = by_rows(lambda k, j: 2 * k - j, integrals.exchange, coulomb)
+        singlet = product(kernel, by_excitation(self.dual(t)[0]))
+        triplet = product(coulomb, by_excitation(crossed(t[0])))
+        both = (from_excitations(each, self.shapes[0]) for each in (singlet, triplet))
+        half = by_rows(lambda u, x: (u - x) / 2 - crossed(x), *both)
+        return (by_rows(np.add, half, half.transpose(1, 0, 3, 2)),)
 
     def ring_weights(self, t: Blocks) -> Ring:
         singlet = by_excitation(self.dual(t)[0])
-        triplet = by_excitation(crossed(t[0]))
-        square = singlet @ singlet.T
-        coulomb = -square - 3 * (triplet @ triplet.T)
+        square = gram(singlet)
+        coulomb = by_rows(lambda u, x: -u - 3 * x, square, gram(by_excitation(crossed(t[0]))))
         return Ring(
-            exchange=2 * (singlet + square),
+            exchange=by_rows(lambda linear, u: 2 * (linear + u), singlet, square),
             coulomb={(0, 0): from_excitations(coulomb, self.shapes[0])},
         )

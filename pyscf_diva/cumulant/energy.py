@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pyscf_diva.cumulant.problem import Link, Problem, State
-from pyscf_diva.cumulant.spins import Blocks, Sides, Spins
+from pyscf_diva.cumulant.spins import Blocks, Sides, Spins, add_blocks
 from pyscf_diva.cumulant.tensors import plain_product
 from pyscf_diva.density import Array, compose, diagonal, transpose
+from pyscf_diva.parallel import by_rows, contiguous
 
 
 @dataclass(frozen=True)
@@ -48,16 +49,16 @@ class NaturalFrame:
             ]
         )
 
-    def damping(self, spins: Spins, link: Link, precision: DTypeLike) -> Blocks:
-        """t_ijab / c_ijab in the natural orbitals."""
-        strong = [link.damping(x)[0] for x in self.values.strong]
-        weak = [link.damping(x)[0] for x in self.values.weak]
-        return spins.outer(np.multiply, Sides(strong, weak), precision)
+    def damped(self, spins: Spins, link: Link, x: Blocks) -> Blocks:
+        """x_ijab times t_ijab / c_ijab, in the natural orbitals."""
+        strong = [link.damping(values)[0] for values in self.values.strong]
+        weak = [link.damping(values)[0] for values in self.values.weak]
+        factors = spins.outer(np.multiply, Sides(strong, weak), x[0].dtype)
+        return tuple(by_rows(np.multiply, *both) for both in zip(x, factors, strict=True))
 
     def cumulant_amplitudes(self, spins: Spins, link: Link, c: Blocks) -> Blocks:
         """t in the natural orbitals, from c in those of the state."""
-        damping = self.damping(spins, link, c[0].dtype)
-        return tuple(map(np.multiply, spins.rotated(c, self.rotations), damping))
+        return self.damped(spins, link, spins.rotated(c, self.rotations))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,7 +166,7 @@ def evaluate(problem: Problem, state: State, precision: DTypeLike = float) -> Po
     """
     spins = problem.spins
     link = problem.link
-    c = tuple(block.astype(precision, copy=False) for block in state.amplitudes)
+    c = tuple(contiguous(block, precision) for block in state.amplitudes)
     frame = NaturalFrame.of(spins, c)
     if not frame.largest < link.limit:
         return None
@@ -173,7 +174,7 @@ def evaluate(problem: Problem, state: State, precision: DTypeLike = float) -> Po
     orbitals = state.orbitals @ rotation
     n = frame.occupations(link)
     c = spins.rotated(c, frame.rotations)
-    t = tuple(map(np.multiply, c, frame.damping(spins, link, precision)))
+    t = frame.damped(spins, link, c)
 
     fields = problem.integrals.fields(spins, orbitals, n, t)
     hcore = transpose(orbitals) @ problem.hcore @ orbitals
@@ -194,9 +195,7 @@ def evaluate(problem: Problem, state: State, precision: DTypeLike = float) -> Po
     levels = _levels(link, frame.values, spins.diagonal_blocks(fock), traces)
     by_c = spins.one_body(c, levels)
     del c, t  # to lower the peak memory
-    damping = frame.damping(spins, link, precision)
-    for total, factors, by_t in zip(by_c, damping, fields.residual, strict=True):
-        total += factors * by_t
+    add_blocks(by_c, frame.damped(spins, link, fields.residual))
     by_c = spins.rotated(by_c, frame.rotations.transposed)
     torque = rotation @ (lagrangian - transpose(lagrangian)) @ transpose(rotation)
     by_angles = [each[o:, :o] for each, o in zip(torque, spins.strong, strict=True)]

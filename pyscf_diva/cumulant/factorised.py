@@ -6,14 +6,14 @@ from the vectors. Their weights in the energy give Y = ∂E/∂L, and so λ_qp =
 
 from __future__ import annotations
 
-from itertools import product
+import itertools
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from pyscf_diva.cumulant.ladder import Ladder
 from pyscf_diva.cumulant.problem import Fields
-from pyscf_diva.cumulant.spins import Blocks, BySpins, Ring, Spins
+from pyscf_diva.cumulant.spins import Blocks, BySpins, Ring, Spins, add_blocks
 from pyscf_diva.cumulant.tensors import (
     along,
     as_matrix,
@@ -25,11 +25,20 @@ from pyscf_diva.cumulant.tensors import (
 from pyscf_diva.cumulant.vectors import Vectors
 from pyscf_diva.density import Array, compose, transpose
 from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.parallel import in_pieces, product, summed, zeros
+
+
+def _lower(vectors: Array) -> Array:
+    """L_pqP for p ≥ q."""
+    p, q = triangle(len(vectors))
+    return in_pieces(lambda pairs: vectors[p[pairs], q[pairs]], len(p), vectors.size)
 
 
 def _unpacked(matrix: Array, rows: int, columns: int) -> Array:
     """(pq|rs) with four axes, from its elements p ≥ q and r ≥ s."""
-    return matrix[:, pair_numbers(columns)][pair_numbers(rows)]
+    pq = pair_numbers(rows)
+    rs = pair_numbers(columns)
+    return in_pieces(lambda some: matrix[pq[some]].take(rs, axis=2), rows, pq.size * rs.size)
 
 
 def _folded_twice(weights: Array) -> Array:
@@ -41,7 +50,7 @@ def hole_weights(spins: Spins, t: Blocks) -> BySpins:
     """The weight of each (ik|jl) in the hole ladder, with the axes [i, k, j, l]."""
     weights = {}
     for both, dual, block in zip(spins.blocks, spins.dual(t), t, strict=True):
-        square = as_matrix(dual) @ as_matrix(block).T
+        square = traced(as_matrix(dual), as_matrix(block), 0)
         weights[both] = square.reshape(block.shape[:2] * 2).swapaxes(1, 2)
     return weights
 
@@ -69,14 +78,15 @@ class InOrbitals:
         coulomb = vectors.coulomb(spins.weight * compose(orbitals, occupations).sum(axis=0))
         self.potential = transpose(orbitals) @ coulomb @ orbitals - np.array(exchange)
         both = list(zip(self._whole, spins.strong, strict=True))
-        self._strong = [each[:o, :o][triangle(o)] for each, o in both]
-        self._weak = [each[o:, o:][triangle(spins.size - o)] for each, o in both]
-        self._mixed = np.vstack([as_matrix(each[:o, o:]) for each, o in both])
+        self._strong = [_lower(each[:o, :o]) for each, o in both]
+        self._weak = [_lower(each[o:, o:]) for each, o in both]
+        mixed = [as_matrix(each[:o, o:]) for each, o in both]
+        self._mixed = mixed[0] if len(mixed) == 1 else np.vstack(mixed)
 
     def ring_integrals(self) -> Ring:
         spins = self._spins
         coulomb = {}
-        for hole, particle in product(range(len(spins.strong)), repeat=2):
+        for hole, particle in itertools.product(range(len(spins.strong)), repeat=2):
             packed = self._vectors.dot(self._strong[hole], self._weak[particle])
             coulomb[hole, particle] = _unpacked(packed, spins.strong[hole], spins.weak[particle])
         return Ring(self._vectors.dot(self._mixed, self._mixed), coulomb)
@@ -87,12 +97,12 @@ class InOrbitals:
         for (first, second), block in zip(self._spins.blocks, t, strict=True):
             packed = self._vectors.dot(self._strong[first], self._strong[second])
             integrals = as_matrix(_unpacked(packed, *block.shape[:2]).swapaxes(1, 2))
-            result.append((integrals @ as_matrix(block)).reshape(block.shape))
+            result.append(product(integrals, as_matrix(block)).reshape(block.shape))
         return tuple(result)
 
     def _with_mixed(self, weights: Array, lagrangian: Array) -> None:
         """Adds the part of λ that the weights of (ia|jb) give."""
-        derivatives = self._vectors.signed(weights @ self._mixed)
+        derivatives = self._vectors.signed(product(weights, self._mixed))
         for own, whole, o in zip(lagrangian, self._whole, self._spins.strong, strict=True):
             v = len(whole) - o
             by_ia = derivatives[: o * v].reshape(o, v, whole.shape[2])
@@ -105,10 +115,7 @@ class InOrbitals:
         numbers = pair_numbers(len(whole))
         derivatives = self._vectors.signed(derivatives)
         derivatives[numbers.diagonal()] *= 2
-        part = np.zeros((whole.shape[1], len(whole)))
-        for vectors, pairs in zip(whole, numbers, strict=True):
-            part += vectors @ derivatives[pairs].T
-        return part / 2
+        return summed(lambda rows, pairs: traced(rows, derivatives[pairs], 1), whole, numbers) / 2
 
     def lagrangian(self, t: Blocks) -> Array:
         """λ of all but the particle ladder."""
@@ -120,7 +127,7 @@ class InOrbitals:
         del ring  # to lower the peak memory
         by_strong = [np.zeros_like(each) for each in self._strong]
         for (hole, particle), weights in coulomb.items():
-            by_strong[hole] += weights @ self._weak[particle]
+            by_strong[hole] += product(weights, self._weak[particle])
         for (first, second), weights in hole_weights(spins, t).items():
             weights = _folded_twice(weights)
             by_strong[first] += weights @ self._strong[second]
@@ -129,7 +136,7 @@ class InOrbitals:
         for spin, (whole, o) in enumerate(zip(self._whole, spins.strong, strict=True)):
             weights = np.vstack([coulomb[hole, spin] for hole in range(len(spins.strong))])
             lagrangian[spin, :, :o] += self._with_packed(by_strong[spin], whole[:o])
-            lagrangian[spin, :, o:] += self._with_packed(weights.T @ all_strong, whole[o:])
+            lagrangian[spin, :, o:] += self._with_packed(product(weights.T, all_strong), whole[o:])
         return lagrangian / spins.weight
 
 
@@ -139,11 +146,6 @@ def _independent_pairs(spins: Spins, first: int, second: int) -> tuple[Indices, 
         i, j = np.indices((spins.strong[first], spins.strong[second])).reshape(2, -1)
         return i, j
     return triangle(spins.strong[first], diagonal=not spins.is_antisymmetric(first, second))
-
-
-def _add(total: Blocks, term: Blocks) -> None:
-    for block, part in zip(total, term, strict=True):
-        block += part
 
 
 class Factorised:
@@ -168,7 +170,7 @@ class Factorised:
         fields = self._ladder(np.concatenate(stacks), antisymmetric)
         by_block = np.split(fields, np.cumsum([len(stack) for stack in stacks[:-1]], dtype=int))
 
-        residual = [np.zeros_like(block) for block in t]
+        residual = [zeros(block.shape, block.dtype) for block in t]
         lagrangian = np.zeros_like(orbitals)
         duals = spins.dual(t)
         for k, field in zip(order, by_block, strict=True):
@@ -195,13 +197,13 @@ class Factorised:
         residual, lagrangian = self._particle_ladder(spins, orbitals, t)
         vectors = InOrbitals(self.vectors, spins, orbitals, occupations, precision)
         lagrangian += vectors.lagrangian(t)
-        _add(residual, vectors.hole_ladder(t))
+        add_blocks(residual, vectors.hole_ladder(t))
         potential = vectors.potential
         integrals = vectors.ring_integrals()
         del vectors  # to lower the peak memory
         first_order = spins.first_order(integrals)
-        _add(residual, first_order)
-        _add(residual, spins.ring(t, integrals))
+        add_blocks(residual, first_order)
+        add_blocks(residual, spins.ring(t, integrals))
         # The energy is 2 <t, g> + <t, M t>, and the residual is g + M t.
-        energy = spins.product(t, tuple(map(np.add, residual, first_order)))
+        energy = spins.product(t, residual) + spins.product(t, first_order)
         return Fields(potential, energy, residual, lagrangian)

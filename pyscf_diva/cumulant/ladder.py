@@ -10,14 +10,19 @@ Their lower triangles are held in slabs of rows. A slab that finds no room is ma
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from pyscf_diva.cumulant.tensors import as_matrix, pair_numbers, triangle
 from pyscf_diva.cumulant.vectors import Vectors
 from pyscf_diva.density import Array
+from pyscf_diva.parallel import add_to, by_rows, for_each, pieces_of
+from pyscf_diva.threads import thread_count
 
 # A slab has about so many rows. Fewer make the matrix products slower.
 _ROWS = 400
@@ -51,13 +56,49 @@ def _precision(size: int) -> np.dtype:
 
 
 def least_floats(size: int) -> int:
-    """What it needs without keeping any slab."""
-    return _WHILE_MADE * max(_floats(*each) for each in _ranges(size))
+    """What it needs without keeping any slab. Each thread may hold a copy in its own precision."""
+    return max(_WHILE_MADE, 2 + thread_count()) * max(_floats(*each) for each in _ranges(size))
 
 
 def all_floats(size: int) -> int:
     """What it needs to keep all slabs."""
     return _precision(size).itemsize * sum(_floats(*each) for each in _ranges(size)) // 4
+
+
+def _even(matrices: Array) -> Array:
+    """The symmetric part of each, for r ≥ s. W+ counts its diagonal twice, so that is halved."""
+    r, s = triangle(matrices.shape[-1])
+    return (matrices[:, r, s] + matrices[:, s, r]) * np.where(r == s, 0.25, 0.5).astype(
+        matrices.dtype
+    )
+
+
+def _odd(matrices: Array) -> Array:
+    r, s = triangle(matrices.shape[-1])
+    return (matrices[:, r, s] - matrices[:, s, r]) / 2
+
+
+class _Slab(NamedTuple):
+    """The ``blocks`` of W+ and W− in these ``rows``, up to their diagonal."""
+
+    rows: slice
+    blocks: Array
+
+
+class _Task(NamedTuple):
+    """Some even parts for W+, whose ``sign`` is 0, or odd ones for W−. K goes into ``fields``."""
+
+    sign: int
+    parts: Array
+    fields: Array
+
+
+def _multiply(slabs: list[_Slab], task: _Task) -> None:
+    sign, parts, fields = task
+    for rows, blocks in slabs:
+        block = blocks[sign].astype(parts.dtype, copy=False)
+        fields[:, rows] += parts[:, : rows.stop] @ block.T
+        fields[:, : rows.start] += parts[:, rows] @ block[:, : rows.start]
 
 
 class Ladder:
@@ -66,51 +107,56 @@ class Ladder:
     def __init__(self, vectors: Vectors, spare: float) -> None:
         self._vectors = vectors
         self._spare = spare
-        self._kept: dict[int, Array] = {}
+        self._kept: dict[int, _Slab] = {}
 
     def _slab(self, start: int, stop: int) -> Array:
         """W+ and W− for start ≤ p < stop and r < stop."""
         vectors = self._vectors
         r, s = triangle(stop)
         integrals = vectors.product(as_matrix(vectors.square(slice(start, stop), stop)), stop)
-        integrals = integrals.astype(_precision(vectors.size), copy=False)
-        slab = np.empty((2, _pairs(stop) - _pairs(start), _pairs(stop)), integrals.dtype)
-        for p, with_p in enumerate(np.split(integrals, stop - start), start):
-            by_q = with_p[:, pair_numbers(stop)[: p + 1]]  # (pr|qs), with the axes [r, q, s]
-            straight = by_q[r, :, s].T
-            swapped = by_q[s, :, r].T
-            rows = slice(_pairs(p) - _pairs(start), _pairs(p + 1) - _pairs(start))
-            slab[0, rows] = straight + swapped
-            slab[1, rows] = straight - swapped
+        by_p = integrals.reshape(stop - start, stop, len(r))
+        slab = np.empty((2, _pairs(stop) - _pairs(start), len(r)), _precision(vectors.size))
+
+        def fill(p: int) -> None:
+            for q, pairs in enumerate(pair_numbers(stop)[: p + 1], _pairs(p) - _pairs(start)):
+                square = by_p[p - start].take(pairs, axis=1)  # (pr|qs), with the axes [r, s]
+                straight = square.take(r * stop + s)
+                swapped = square.take(s * stop + r)
+                slab[:, q] = straight + swapped, straight - swapped
+
+        for_each(fill, range(start, stop), slab.size)
         return slab
 
-    def _slabs(self) -> Iterator[tuple[slice, Array]]:
+    def _slabs(self) -> Iterator[list[_Slab]]:
+        """Each that finds no room alone, and then all that are kept."""
         for start, stop in _ranges(self._vectors.size):
-            slab = self._kept.get(start)
-            if slab is None:
-                slab = self._slab(start, stop)
-                if slab.nbytes / 8 <= self._spare:
-                    self._spare -= slab.nbytes / 8
-                    self._kept[start] = slab
-            yield slice(_pairs(start), _pairs(stop)), slab
+            if start in self._kept:
+                continue
+            slab = _Slab(slice(_pairs(start), _pairs(stop)), self._slab(start, stop))
+            if slab.blocks.nbytes / 8 <= self._spare:
+                self._spare -= slab.blocks.nbytes / 8
+                self._kept[start] = slab
+            else:
+                yield [slab]
+        yield list(self._kept.values())
 
     def __call__(self, matrices: Array, antisymmetric: int) -> Array:
         """For a stack (count, n, n), of which the first so many are ``antisymmetric``."""
-        p, q = triangle(self._vectors.size)
-        lower = matrices[:, p, q] / 2
-        upper = matrices[:, q, p] / 2
-        parts = [lower[antisymmetric:] + upper[antisymmetric:], lower - upper]
-        parts[0][:, p == q] /= 2
-        del lower, upper  # to lower the peak memory
-        fields = [np.zeros_like(part) for part in parts]
-        for rows, slab in self._slabs():
-            slab = slab.astype(matrices.dtype, copy=False)
-            for part, field, block in zip(parts, fields, slab, strict=True):
-                field[:, rows] += part[:, : rows.stop] @ block.T
-                field[:, : rows.start] += part[:, rows] @ block[:, : rows.start]
+        parts = [by_rows(_even, matrices[antisymmetric:]), by_rows(_odd, matrices)]
+        fields = [np.zeros(part.shape, part.dtype) for part in parts]
+        # Each task reads all of W+ or W−. So if both have equal work, they share the threads.
+        count = thread_count() if antisymmetric else math.ceil(thread_count() / 2)
+        tasks = [
+            _Task(sign, part[some], field[some])
+            for sign, (part, field) in enumerate(zip(parts, fields, strict=True))
+            for some in pieces_of(len(part), count)
+        ]
+        for slabs in self._slabs():
+            for_each(partial(_multiply, slabs), tasks, sum(slab.blocks.size for slab in slabs))
+        del parts, tasks  # to lower the peak memory
         even, odd = fields
         numbers = pair_numbers(self._vectors.size)
-        result = odd.take(numbers, axis=1)
-        result *= 2 * np.tri(len(numbers), dtype=result.dtype) - 1
-        result[antisymmetric:] += even.take(numbers, axis=1)
+        signs = 2 * np.tri(len(numbers), dtype=odd.dtype) - 1
+        result = by_rows(lambda some: signs * some.take(numbers, axis=1), odd)
+        add_to(result[antisymmetric:], by_rows(lambda some: some.take(numbers, axis=1), even))
         return result

@@ -19,6 +19,7 @@ from pyscf_diva.cumulant.problem import Fields
 from pyscf_diva.cumulant.spins import Blocks, Spins
 from pyscf_diva.cumulant.tensors import as_matrix, crossed
 from pyscf_diva.density import Array, transpose
+from pyscf_diva.parallel import add_to, product, zeros
 
 # Two indices of one block of t: the number of the block among ↑↑, ↑↓ and ↓↓, and the two axes.
 Leg = tuple[int, int, int]
@@ -47,13 +48,13 @@ class _OnSites:
         first, second = self._orbitals
         self._products = as_matrix(first[:, :, None] * second[:, None, :], 1)
         # Of the shape (the other two indices, sites).
-        self.values = as_matrix(self._moved) @ self._products.T
+        self.values = product(as_matrix(self._moved), self._products.T)
 
     def pull_back(self, slopes: Array) -> tuple[Array, list[Array]]:
         """From ∂E/∂values to ∂E/∂t of its block, and ∂E/∂φ of its two indices."""
         first, second = self._orbitals
-        by_t = (slopes @ self._products).reshape(self._moved.shape)
-        by_products = (slopes.T @ as_matrix(self._moved)).reshape(len(first), *by_t.shape[2:])
+        by_t = product(slopes, self._products).reshape(self._moved.shape)
+        by_products = product(slopes.T, as_matrix(self._moved)).reshape(len(first), *by_t.shape[2:])
         by_first = np.einsum("mpq,mq->mp", by_products, second)
         by_second = np.einsum("mpq,mp->mq", by_products, first)
         return np.moveaxis(by_t, (2, 3), self.axes), [by_first, by_second]
@@ -94,11 +95,11 @@ class OnSite:
             slopes[second] += factor * repulsion * legs[first].values
 
         strong = (spins.strong[0], spins.strong[-1])
-        by_t = [np.zeros(block.shape) for block in spins.expand(t)]
+        by_t = [zeros(block.shape, float) for block in spins.expand(t)]
         by_orbitals = np.zeros((2, *on_sites.shape[1:]))
         for name, leg in legs.items():
             by_block, by_indices = leg.pull_back(slopes[name])
-            by_t[leg.block] += by_block
+            add_to(by_t[leg.block], by_block)
             for axis, by_index in zip(leg.axes, by_indices, strict=True):
                 spin = _SPINS[leg.block][axis]
                 columns = slice(0, strong[spin]) if axis < 2 else slice(strong[spin], None)

@@ -15,6 +15,7 @@ import numpy as np
 from pyscf_diva.cumulant.spins import Blocks, Ring, Spins
 from pyscf_diva.cumulant.tensors import by_excitation, crossed, from_excitations, triangle
 from pyscf_diva.density import Array
+from pyscf_diva.parallel import gram, product
 
 
 def _independent(equal: Array) -> Array:
@@ -87,22 +88,22 @@ class OpenShell(Spins):
         kernel = integrals.exchange.copy()
         for spin, rows in enumerate(self._excitations):
             kernel[rows, rows] -= coulomb[spin, spin]
-        keeping = kernel @ self._matrix(t)
+        keeping = product(kernel, self._matrix(t))
         up, mixed, down = self._from_matrix(keeping + keeping.T)
         flips = by_excitation(crossed(t[1]))
-        flipping = coulomb[0, 1] @ flips + flips @ coulomb[1, 0]
+        flipping = product(coulomb[0, 1], flips) + product(flips, coulomb[1, 0])
         return up, mixed - crossed(from_excitations(flipping, crossed(t[1]).shape)), down
 
     def ring_weights(self, t: Blocks) -> Ring:
         matrix = self._matrix(t)
-        square = matrix @ matrix.T
+        square = gram(matrix)
         flips = by_excitation(crossed(t[1]))
         up, down = self._excitations
         squares = {
             (0, 0): square[up, up],
             (1, 1): square[down, down],
-            (0, 1): flips @ flips.T,
-            (1, 0): flips.T @ flips,
+            (0, 1): gram(flips),
+            (1, 0): gram(flips.T),
         }
         coulomb = {}
         for (hole, particle), block in squares.items():

@@ -10,13 +10,19 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pyscf_diva.cumulant.tensors import along, plain_product, traced
+from pyscf_diva.cumulant.tensors import along, outer, plain_product, traced
 from pyscf_diva.density import Array
+from pyscf_diva.parallel import add_to, zeros
 
 # One array x_ijab for each block.
 Blocks = tuple[Array, ...]
 # An array for each two spins: that of the first two indices, and that of the last two.
 BySpins = dict[tuple[int, int], Array]
+
+
+def add_blocks(total: Blocks, term: Blocks) -> None:
+    for block, part in zip(total, term, strict=True):
+        add_to(block, part)
 
 
 @dataclass(frozen=True)
@@ -155,9 +161,9 @@ class Spins(ABC):
         """The sum over the four indices of x, of its matrix applied to that index."""
         result = []
         for spins, block in zip(self.blocks, x, strict=True):
-            total = np.zeros_like(block)
+            total = zeros(block.shape, block.dtype)
             for axis, matrix in enumerate(matrices.for_block(*spins)):
-                total += along(matrix, block, axis)
+                add_to(total, along(matrix, block, axis))
             result.append(total)
         return tuple(result)
 
@@ -166,5 +172,5 @@ class Spins(ABC):
         result = []
         for spins in self.blocks:
             i, j, a, b = (each.astype(precision) for each in numbers.for_block(*spins))
-            result.append(operation.outer(operation.outer(i, j), operation.outer(a, b)))
+            result.append(outer(operation, operation.outer(i, j), operation.outer(a, b)))
         return tuple(result)

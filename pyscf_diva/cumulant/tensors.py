@@ -9,11 +9,12 @@ import numpy as np
 
 from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.parallel import by_rows, contiguous, in_pieces, product, summed
 
 
 def as_matrix(tensor: Array, rows: int = 2) -> Array:
     """Its first ``rows`` indices number the rows, and the others the columns."""
-    return tensor.reshape(prod(tensor.shape[:rows]), prod(tensor.shape[rows:]))
+    return contiguous(tensor).reshape(prod(tensor.shape[:rows]), prod(tensor.shape[rows:]))
 
 
 def _around(tensor: Array, axis: int) -> Array:
@@ -26,16 +27,32 @@ def along(matrix: Array, tensor: Array, axis: int) -> Array:
     """Σ_q matrix_pq tensor_…q…, with p in the place of q. It has the precision of the tensor."""
     matrix = matrix.astype(tensor.dtype, copy=False)
     shape = (*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
+    if axis == 0:
+        return product(matrix, as_matrix(tensor, 1)).reshape(shape)
     if axis == tensor.ndim - 1:
-        return (as_matrix(tensor, axis) @ matrix.T).reshape(shape)
-    return (matrix @ _around(tensor, axis)).reshape(shape)
+        return product(as_matrix(tensor, axis), matrix.T).reshape(shape)
+    return by_rows(lambda rows: matrix @ rows, _around(tensor, axis)).reshape(shape)
+
+
+def _traced_stack(first: Array, second: Array) -> Array:
+    return (first @ second.swapaxes(1, 2)).sum(axis=0)
 
 
 def traced(first: Array, second: Array, axis: int) -> Array:
     """Σ first_…p… second_…q… over all indices but those of this axis."""
-    if axis == first.ndim - 1:
-        return as_matrix(first, axis).T @ as_matrix(second, axis)
-    return (_around(first, axis) @ _around(second, axis).swapaxes(1, 2)).sum(axis=0)
+    if 0 < axis < first.ndim - 1:
+        return summed(_traced_stack, _around(first, axis), _around(second, axis))
+    if axis == 0:
+        columns = [as_matrix(each, 1).T for each in (first, second)]
+    else:
+        columns = [as_matrix(each, axis) for each in (first, second)]
+    return summed(lambda left, right: left.T @ right, *columns)
+
+
+def outer(operation: np.ufunc, first: Array, second: Array) -> Array:
+    """``operation.outer(first, second)``."""
+    elements = first.size * second.size
+    return in_pieces(lambda rows: operation.outer(first[rows], second), len(first), elements)
 
 
 def by_excitation(tensor: Array) -> Array:
@@ -80,4 +97,4 @@ def folded(tensor: Array) -> Array:
 
 def plain_product(first: Array, second: Array) -> float:
     """The sum over all elements, in double precision even if they have only single."""
-    return float(np.sum(first * second, dtype=float))
+    return float(summed(lambda left, right: np.sum(left * right, dtype=float), first, second))

@@ -9,6 +9,11 @@ from numpy.typing import DTypeLike
 
 from pyscf_diva.cumulant.tensors import folded, pair_numbers
 from pyscf_diva.density import Array
+from pyscf_diva.parallel import by_rows, for_each, gram, in_pieces, product, summed
+
+# The vectors are transformed in batches of about so many elements, but of no fewer vectors.
+_BATCH = 2**19
+_SHORTEST_BATCH = 32
 
 
 @dataclass(frozen=True)
@@ -21,15 +26,21 @@ class Vectors:
 
     def square(self, rows: slice, columns: int) -> Array:
         """L_pqP for the p of these rows, and q < columns."""
-        return self.packed[pair_numbers(self.size)[rows, :columns]]
+        pairs = pair_numbers(self.size)[rows, :columns]
+        elements = pairs.size * self.packed.shape[1]
+        return in_pieces(lambda some: self.packed[pairs[some]], len(pairs), elements)
 
     def dot(self, left: Array, right: Array) -> Array:
         """Σ_P ±left_xP right_yP."""
-        cut = self.positive
-        product = left[:, :cut] @ right[:, :cut].T
-        if cut < left.shape[1]:
-            product -= left[:, cut:] @ right[:, cut:].T
-        return product
+
+        def over(vectors: slice) -> Array:
+            part = left[:, vectors]
+            return gram(part) if left is right else product(part, right[:, vectors].T)
+
+        total = over(slice(self.positive))
+        if self.positive < left.shape[1]:
+            total -= over(slice(self.positive, None))
+        return total
 
     def product(self, left: Array, stop: int) -> Array:
         """Σ_P ±left_xP L_rsP, for the pairs stop > r ≥ s."""
@@ -40,20 +51,37 @@ class Vectors:
         array[..., self.positive :] *= -1
         return array
 
+    def _batches(self) -> list[tuple[int, slice]]:
+        """A few vectors of one sign each, with that sign."""
+        length = max(_SHORTEST_BATCH, _BATCH // self.size**2)
+        ranges = {1: (0, self.positive), -1: (self.positive, self.packed.shape[1])}
+        return [
+            (sign, slice(start, min(start + length, stop)))
+            for sign, (first, stop) in ranges.items()
+            for start in range(first, stop, length)
+        ]
+
     def in_orbitals(self, orbitals: Array, n: Array, precision: DTypeLike) -> tuple[Array, Array]:
         """L_pqP in the orbitals that are these columns, and K of their occupations n in them."""
         size = self.size
-        half = np.empty((size, size, self.packed.shape[1]))
-        for r, pairs in enumerate(pair_numbers(size)):
-            np.matmul(orbitals.T, self.packed[pairs], out=half[:, r])
-        whole = half if half.dtype == precision else np.empty(half.shape, precision)
+        whole = np.empty((size, size, self.packed.shape[1]), precision)
         turn = orbitals.T.astype(precision)
-        exchange = np.zeros((size, size))
-        for p, vectors in enumerate(half):
-            exchange += n[p] * self.dot(vectors, vectors)
-            whole[p] = turn @ vectors.astype(precision, copy=False)
+
+        def transform(batch: tuple[int, slice]) -> Array:
+            """Fills in these vectors, and returns their part of K."""
+            sign, vectors = batch
+            half = orbitals.T @ self.packed[pair_numbers(size), vectors]
+            matrix = half.reshape(size, -1)
+            whole[..., vectors] = (turn @ matrix.astype(precision, copy=False)).reshape(half.shape)
+            half *= np.sqrt(n)[:, None]
+            return sign * (matrix @ matrix.T)
+
+        exchange = sum(for_each(transform, self._batches(), whole.size), np.zeros((size, size)))
         return whole, orbitals.T @ exchange @ orbitals
 
     def coulomb(self, gamma: Array) -> Array:
         """J of a symmetric matrix."""
-        return (self.packed @ self.signed(folded(gamma) @ self.packed))[pair_numbers(self.size)]
+        charges = self.signed(
+            summed(lambda rows, weights: weights @ rows, self.packed, folded(gamma))
+        )
+        return by_rows(lambda rows: rows @ charges, self.packed)[pair_numbers(self.size)]

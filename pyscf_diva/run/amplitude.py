@@ -30,7 +30,7 @@ from pyscf_diva.solvers.outcome import Settings
 from pyscf_diva.starts.amplitude_plan import AmplitudePlan
 from pyscf_diva.starts.fragments import fragment_projectors
 from pyscf_diva.starts.perfect_pairing import PerfectPairing
-from pyscf_diva.threads import blas_threads_for_tensors, on_one_thread
+from pyscf_diva.threads import on_one_thread
 
 # The starts break a molecule's symmetry. Its orbitals get their irreps back if γ is converged to
 # this share of conv_tol_dm.
@@ -230,7 +230,6 @@ class AmplitudeRun:
             search=self._progress.search,
         )
         search = MinimumSearch(problem, self._settings(), integrals.room.history, callbacks)
-        with blas_threads_for_tensors(self._spins.size):
-            outcome = search.run(plan, self._submit())
+        outcome = search.run(plan, self._submit())
         listener.finish(outcome)
         _warn_of_overcorrelation(outcome.point, log, lattice is not None and lattice.of_holes)

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyscf import lib
 
-from pyscf_diva.cumulant import ladder
+from pyscf_diva import parallel
+from pyscf_diva.cumulant import ladder, vectors
 from pyscf_diva.cumulant.energy import NaturalFrame, evaluate
 from pyscf_diva.cumulant.factorised import Factorised
 from pyscf_diva.cumulant.links import KeepingTheTrace, PartialTrace
@@ -116,6 +118,22 @@ def test_the_ladder_in_several_slabs_kept_or_not(monkeypatch, spare, nelec):
     expected = oracle("cumulant", problem, state, eri)
     for _ in range(2):
         assert evaluate(problem, state).energy == pytest.approx(expected, abs=1e-11)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 3])
+@pytest.mark.parametrize("kind", [factorised, on_site])
+@pytest.mark.parametrize("nelec", [[3], [3, 2], [2, 0]])
+def test_work_in_pieces_and_on_threads_gives_the_same(monkeypatch, threads, kind, nelec):
+    problem, state, _ = random_case("cumulant", kind, nelec, 0)
+    whole = evaluate(problem, state)
+    for name in ("_FEW_ELEMENTS", "_FEW_MULTIPLICATIONS", "_PIECE"):
+        monkeypatch.setattr(parallel, name, 5)
+    monkeypatch.setattr(vectors, "_BATCH", 2 * SIZE**2)
+    monkeypatch.setattr(vectors, "_SHORTEST_BATCH", 1)
+    monkeypatch.setattr(lib, "num_threads", lambda: threads)
+    pieces = evaluate(*random_case("cumulant", kind, nelec, 0)[:2])
+    assert pieces.energy == pytest.approx(whole.energy, abs=1e-11)
+    assert pieces.gradient == pytest.approx(whole.gradient, abs=1e-11)
 
 
 @pytest.mark.parametrize("name", LINKS)

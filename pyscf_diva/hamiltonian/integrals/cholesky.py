@@ -17,6 +17,7 @@ from pyscf_diva import memory
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals.packing import packed, packed_density
 from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.parallel import in_pieces
 
 # Takes the indices of some pairs. Returns them, with any others that are computed along with
 # them, and their rows of integrals, of the shape (returned pairs, all pairs).
@@ -116,9 +117,16 @@ def _next_stack(
         remainder[pairs] = 0
         return rows[:0]
     pivots = pivots[:rank] - 1  # LAPACK counts from 1
-    rows = rows[pivots]
-    for part, stack in zip(known, stacks, strict=True):
-        rows -= part[:, pivots].T @ stack
+    known = [part[:, pivots] for part in known]
+
+    def left_over(some: slice) -> Array:
+        """What the ``stacks`` leave of some columns of the pivots' rows, transposed."""
+        columns = rows[pivots, some].T
+        for part, stack in zip(known, stacks, strict=True):
+            columns -= stack[:, some].T @ part
+        return columns
+
+    rows = in_pieces(left_over, rows.shape[1], rows.size).T
     triangle = factor[:rank, :rank] / scale[pivots, None]
     vectors = scipy.linalg.solve_triangular(triangle, rows, lower=True)
     remainder -= np.einsum("kp,kp->p", vectors, vectors)

@@ -7,21 +7,22 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from pyscf import lib
 
 from pyscf_diva import memory
 from pyscf_diva.cumulant.factorised import Factorised
 from pyscf_diva.cumulant.problem import Contraction
 from pyscf_diva.cumulant.room import Room, least_floats
 from pyscf_diva.cumulant.spins import Spins
+from pyscf_diva.cumulant.tensors import pair_numbers, triangle
 from pyscf_diva.cumulant.vectors import Vectors
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals.cholesky import Factors
 from pyscf_diva.hamiltonian.integrals.tiers import rough_tier
 from pyscf_diva.orbital_objective import Interaction
+from pyscf_diva.parallel import for_each
 
 # Elements of the AO vectors that are unpacked at a time.
-_BATCH = 2**21
+_BATCH = 2**19
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,17 @@ def in_basis(factors: Factors, coefficients: Array) -> Vectors:
     stacks = factors.positive + factors.negative
     packed = np.empty((size * (size + 1) // 2, sum(map(len, stacks))))
     length = max(1, _BATCH // nao**2)
-    done = 0
-    for stack in stacks:
-        for start in range(0, len(stack), length):
-            vectors = coefficients.T @ lib.unpack_tril(stack[start : start + length]) @ coefficients
-            packed[:, done : done + len(vectors)] = lib.pack_tril(vectors).T
-            done += len(vectors)
+    batches = [
+        stack[start : start + length] for stack in stacks for start in range(0, len(stack), length)
+    ]
+    edges = np.cumsum([0, *map(len, batches)])
+    rows, columns = triangle(size)
+
+    def transform(number: int) -> None:
+        vectors = coefficients.T @ batches[number].take(pair_numbers(nao), axis=1) @ coefficients
+        packed[:, edges[number] : edges[number + 1]] = vectors[:, rows, columns].T
+
+    for_each(transform, range(len(batches)), packed.size)
     return Vectors(packed, size, positive=sum(map(len, factors.positive)))
 
 

@@ -15,6 +15,7 @@ from pyscf_diva.cumulant.energy import Point, from_vector
 from pyscf_diva.cumulant.problem import State
 from pyscf_diva.cumulant.spins import Blocks, Sides, Spins
 from pyscf_diva.density import Array, pair_sum
+from pyscf_diva.parallel import by_rows
 
 # With no larger eigenvalue of P or Q, the amplitudes are too small to make such a valley.
 _STRAIGHT = 0.06
@@ -63,4 +64,6 @@ class Path:
     def at(self, length: float) -> State:
         orbitals = self._state.orbitals @ scipy.linalg.expm(length * self._kappa)
         both = zip(self._state.amplitudes, self._change, strict=True)
-        return State(orbitals, tuple(block + length * change for block, change in both))
+        return State(
+            orbitals, tuple(by_rows(lambda c, change: c + length * change, *each) for each in both)
+        )

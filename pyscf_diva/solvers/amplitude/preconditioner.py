@@ -12,6 +12,7 @@ from pyscf_diva.cumulant.energy import Point, as_vector, from_vector
 from pyscf_diva.cumulant.problem import Problem
 from pyscf_diva.cumulant.spins import Sides
 from pyscf_diva.density import Array, diagonal, transpose
+from pyscf_diva.parallel import by_rows
 
 # A difference D of levels counts as √(D² + this²), relative to the energy scale.
 _SOFT_AMPLITUDES = 0.3
@@ -52,6 +53,9 @@ class Preconditioner:
             angles[spin] = weak @ solved @ strong.T
         amplitudes = spins.rotated(amplitudes, rotations)
         all_differences = spins.outer(np.add, self._levels, vector.dtype)
-        for block, differences in zip(amplitudes, all_differences, strict=True):
-            block /= 2 * np.sqrt(differences**2 + (_SOFT_AMPLITUDES * self._scale) ** 2)
+        soft = _SOFT_AMPLITUDES * self._scale
+        amplitudes = tuple(
+            by_rows(lambda x, gaps: x / (2 * np.sqrt(gaps**2 + soft**2)), block, differences)
+            for block, differences in zip(amplitudes, all_differences, strict=True)
+        )
         return as_vector(spins, angles, spins.rotated(amplitudes, rotations.transposed))
