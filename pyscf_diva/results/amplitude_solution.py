@@ -47,7 +47,7 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
 
     def interaction_gradient(self, derivatives: Derivatives) -> Array:
         natural = self.results.natural_state()
-        # Single precision moves a force by about 1e-8.
+        # Single precision moves a force by about 5e-8.
         t = tuple(block.astype(rough_precision(natural.spins)) for block in natural.t)
         row = Cumulant(natural.spins, t).row
         return derivatives.of_two_rdm(TwoRDM(self.results.density().matrix, natural.orbitals, row))

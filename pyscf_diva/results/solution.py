@@ -99,7 +99,7 @@ class Solution(ABC, Generic[SomeResults]):
                 return False
         elif not np.allclose(onsite, results.onsite):
             return False
-        if not self._has_same_hcore():
+        if not self.has_same_hcore(_SAME_HCORE):
             return False
         energies = self.active._found_and_stored()
         if energies is None:
@@ -107,15 +107,17 @@ class Solution(ABC, Generic[SomeResults]):
         found, stored = energies
         return abs(found - stored) < 1e-6 * self.hamiltonian.scale + 1e-8 * abs(found)
 
-    def _has_same_hcore(self) -> bool:
-        """The pKS system keeps h, where there is one. A chkfile knows h by its fingerprint."""
+    def has_same_hcore(self, tolerance: float) -> bool:
+        """To a ``tolerance`` that is relative to the energy scale.
+
+        The pKS system keeps h, where there is one. A chkfile knows h by its fingerprint.
+        """
         inversion = self.results.pks_inversion
         if inversion is None:
             return True
         hcore = self.hamiltonian.hcore[: len(inversion.hcore)]
-        tolerance = _SAME_HCORE * self.hamiltonian.scale
         return hcore.shape == inversion.hcore.shape and np.allclose(
-            hcore, inversion.hcore, rtol=1e-9, atol=tolerance
+            hcore, inversion.hcore, rtol=tolerance / 100, atol=tolerance * self.hamiltonian.scale
         )
 
     def _repulsion(self) -> float:

@@ -30,12 +30,8 @@ def _energy(solution: Solution) -> float:
 
 def _has_same_hcore(solution: Solution) -> bool:
     """The energy alone would miss a field that it feels only in second order."""
-    results = solution.results
-    hamiltonian = solution.hamiltonian
-    if results.pks_inversion is not None:
-        before = results.pks_inversion.hcore
-        tolerance = _SAME_HCORE * hamiltonian.scale
-        return np.allclose(hamiltonian.hcore[0], before, rtol=1e-12, atol=tolerance)
+    if solution.results.pks_inversion is not None:
+        return solution.has_same_hcore(_SAME_HCORE)
     # A linearly dependent basis keeps no h. But it is large, and its empty orbitals are canonical.
     active = solution.active
     empty = np.flatnonzero(active.results.mo_occ == 0)

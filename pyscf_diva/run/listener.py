@@ -55,6 +55,14 @@ class Listener:
         self._saved_at = time.monotonic()
         self._pause = _UNSAVED_SECONDS * max(1.0, _SAVES_APART * (self._saved_at - began))
 
+    def _save_if_due(self, outcome: Outcome) -> bool:
+        """Whether it was saved. If not, ``flush`` will do so."""
+        self._unsaved = outcome
+        is_due = time.monotonic() - self._saved_at > self._pause
+        if is_due:
+            self._save(outcome)
+        return is_due
+
     def flush(self) -> None:
         """Save the last state of a run that an exception has cut short."""
         if self._unsaved is not None:
@@ -77,10 +85,8 @@ class Listener:
     def costly_cycle(self, cycle: Cycle, outcome: Outcome) -> None:
         """A cycle of one step, whose results are too large to be written each time."""
         self._progress.step("cycle=", cycle)
-        self._unsaved = outcome
-        if time.monotonic() - self._saved_at > self._pause:
-            self._save(outcome)
-        elif self._options.callback or self._options.step_callback:
+        is_saved = self._save_if_due(outcome)
+        if not is_saved and (self._options.callback or self._options.step_callback):
             self._adopt(self._collect(outcome))
         self._call(self._options.callback, cycle)
         self._call(self._options.step_callback, cycle)
@@ -90,9 +96,7 @@ class Listener:
 
     def free_step(self, step: Cycle, outcome: Outcome) -> None:
         self._progress.step("  free step", step)
-        self._unsaved = outcome
-        if time.monotonic() - self._saved_at > self._pause:
-            self._save(outcome)
+        self._save_if_due(outcome)
         self._call(self._options.step_callback, step)
 
     def search(self, number: int, energy: float, outcome: Outcome | None) -> None:

@@ -1,10 +1,12 @@
-"""When a further search is given up, since it will not beat the lowest minimum so far."""
+"""When a further search has beaten the lowest minimum so far, and when it is given up."""
 
 from __future__ import annotations
 
 from pyscf_diva.records import Cycle
 
-# Its progress is measured over so many steps.
+# A minimum must be lower by this much to count as another, relative to the energy scale.
+LOWER = 1e-6
+# A search's progress is measured over so many steps.
 _LAST_STEPS = 5
 # It is given up when this many times that progress would not win. Winners often stay near a
 # saddle point for a while, so a smaller factor loses them.

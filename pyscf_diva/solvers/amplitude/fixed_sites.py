@@ -22,6 +22,7 @@ from pyscf_diva.density import Array, diagonal, diagonal_matrix, pair_sum
 from pyscf_diva.solvers.amplitude.minimum import Minimum, converge, minimise_roughly
 from pyscf_diva.solvers.amplitude.search import Callbacks, MinimumSearch, Plan
 from pyscf_diva.solvers.outcome import Settings
+from pyscf_diva.solvers.racing import LOWER
 
 # M is this multiple at first. A larger one needs fewer rounds, but more steps in each.
 _STIFFNESS = 10.0
@@ -32,8 +33,6 @@ _SOFTEST = 0.5
 # The sites have their occupations to within this.
 _TOLERANCE = 1e-7
 _MOST_ROUNDS = 25
-# Another minimum must be lower by this much, relative to the energy scale.
-_LOWER = 1e-6
 # max_cycle allows so many times as many steps in a round, which is stiffer than a free run.
 _STEPS_PER_CYCLE = 5
 
@@ -121,7 +120,7 @@ def minimise(
     found = _nearest(problem, plan_from(None).first(), sites, history, settings)
     search = MinimumSearch(found.problem, settings, history, Callbacks.silent())
     point = search.run(plan_from(found.minimum.point.state)).point
-    if point.energy > found.minimum.point.energy - _LOWER * problem.scale:
+    if point.energy > found.minimum.point.energy - LOWER * problem.scale:
         return found
     other = _nearest(problem, point.state, sites, history, settings)
     return min(found, other, key=lambda each: (not each.converged, each.minimum.rank))

@@ -19,9 +19,8 @@ from pyscf_diva.records import Cycle, StopReason
 from pyscf_diva.solvers.amplitude.false_minima import Fault
 from pyscf_diva.solvers.amplitude.minimum import Minimum, converge, minimise_roughly
 from pyscf_diva.solvers.outcome import Settings
+from pyscf_diva.solvers.racing import LOWER
 
-# A minimum must be lower by this much to count as another, relative to the energy scale.
-_LOWER = 1e-6
 # A round that gains more than this has found new ground, from which further hops may pay.
 _NEW = 2e-5
 # So many cycles of a minimisation are single steps. Only a flat valley needs more.
@@ -88,7 +87,7 @@ class MinimumSearch:
 
     def _outcome(self, point: Point) -> AmplitudeOutcome:
         """A search that ended very slightly lower had found the same minimum."""
-        margin = _LOWER * self._problem.scale
+        margin = LOWER * self._problem.scale
         kept = [energy for energy, fault in self._ends if not fault]
         minima = sorted(max(each, point.energy) for each in kept if each > point.energy - margin)
         return AmplitudeOutcome(
@@ -162,7 +161,7 @@ class MinimumSearch:
         return replace(found, point=point, rank=rank, evaluations=found.evaluations + 1)
 
     def _after_round(self, starts: list[State], best: Minimum, submit: Submit | None) -> Minimum:
-        margin = _LOWER * self._problem.scale
+        margin = LOWER * self._problem.scale
         winner = best
         with closing(self._round(starts, best, submit)) as searches:  # type: ignore[type-var]
             for rough in searches:

@@ -22,7 +22,7 @@ from pyscf_diva.solvers.orbital.energy import EnergyFunction, Point
 from pyscf_diva.solvers.orbital.finish import finish
 from pyscf_diva.solvers.orbital.sigma_pi import straightened, with_sigma_and_pi
 from pyscf_diva.solvers.outcome import Settings
-from pyscf_diva.solvers.racing import cannot_reach
+from pyscf_diva.solvers.racing import LOWER, cannot_reach
 
 # A rough minimisation ends at this expected gain, relative to the energy scale.
 _ROUGH_GAIN = 3e-6
@@ -30,8 +30,6 @@ _ROUGH_GAIN = 3e-6
 _HELPER_GAIN = 1e-4
 # A rough minimisation takes at most so many steps, and leaves the rest to the finish.
 _ROUGH_STEPS = 150
-# A minimum must be lower by this much to count as another, relative to the energy scale.
-_LOWER = 1e-6
 # A rough minimum may have its σ and π mixed by this angle.
 _ROUGH_BEND = 0.05
 # The winner may have them mixed by this one, which moves AC0 by less than 1e-6 Eh.
@@ -232,7 +230,7 @@ class MinimumSearch:
         outcome = self._outcome
         point = self._energy.exact(descent.point.state)
         outcome.evaluations += descent.evaluations + 1
-        margin = _LOWER * self._problem.scale + self._head_start
+        margin = LOWER * self._problem.scale + self._head_start
         if outcome.point is None or point.energy < outcome.point.energy - margin:
             outcome.state = point.state
             outcome.point = point
