@@ -2,7 +2,7 @@
 
 The second run has the sites in another order. On a bipartite lattice, the third has holes for
 electrons too. `python tests/stress_lattices.py START STOP` tries those seeds, and prints a line
-for each.
+for each. With a third argument, it adds what so many searches gain over the default ones.
 """
 
 import sys
@@ -65,6 +65,7 @@ def agree(runs, energies):
 if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:3])):
         runs, energies = all_runs(seed)
+        longer = [diva.DIVA(runs[0]._scf, "cumulant").run(searches=int(n)) for n in sys.argv[3:]]
         print(
             seed,
             "ok" if agree(runs, energies) else "FAILED",
@@ -73,5 +74,6 @@ if __name__ == "__main__":
                 f"| {energy:.5f} {calc.stop_reason}, {calc.jk_builds} evaluations"
                 for calc, energy in zip(runs, energies, strict=True)
             ),
+            *(f"| gain {runs[0].e_tot - calc.e_tot:.4f}" for calc in longer),
             flush=True,
         )

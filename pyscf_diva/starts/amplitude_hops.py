@@ -17,6 +17,8 @@ _FLIPPABLE = 0.33
 _NUDGE = 0.3
 # The others turn them by these, in turn. Smaller ones mostly fall back.
 _ANGLES = (1.2, 1.6)
+# On a lattice, random bond orders have these sizes, in turn.
+_BOND_CHANGES = (0.15, 0.3)
 
 
 def can_be_flipped(point: Point) -> bool:
@@ -55,3 +57,23 @@ class Hops:
             return amplitudes.flipped(spins, point.state, self._generator)
         angle = _ANGLES[kind // 2] if turns or kind else _NUDGE
         return self._turned(point.state, angle, point)
+
+
+class LatticeHops(Hops):
+    """The minima of a lattice differ in which bonds are strong. So most hops change those."""
+
+    def next(self, best: Minimum) -> State:
+        spins = self._problem.spins
+        point = best.point
+        kind = self.count % 5
+        if kind in (1, 3):
+            self.count += 1
+            strength = _BOND_CHANGES[kind // 2]
+            hcore = self._problem.hcore[0]
+            return amplitudes.with_random_bonds(
+                spins, point.matrix, hcore, strength, self._generator
+            )
+        if kind == 2 and (excited := amplitudes.doubly_excited(spins, point)):
+            self.count += 1
+            return excited[self._generator.integers(len(excited))]
+        return super().next(best)

@@ -17,7 +17,7 @@ from pyscf_diva.density import Array, compose
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.solvers.amplitude.minimum import Minimum
 from pyscf_diva.starts import amplitudes
-from pyscf_diva.starts.amplitude_hops import Hops, can_be_flipped
+from pyscf_diva.starts.amplitude_hops import Hops, LatticeHops, can_be_flipped
 from pyscf_diva.starts.perfect_pairing import Pairs, PerfectPairing
 
 # Two starts whose strong orbitals overlap by more than this lead to the same minimum.
@@ -34,7 +34,7 @@ _MOST_PAIRS = 10
 _MOST_FIELDS = 4
 # The hops of one round in a small basis.
 _MOST_HOPS = 12
-# The same where each spin has its own orbitals, and so more minima.
+# The same where there are more minima: with orbitals for each spin, and on a lattice at large U.
 _MOST_OPEN_HOPS = 20
 # Where orbitals are open but no bond is broken, there are at most so many.
 _FEW_HOPS = 2
@@ -91,7 +91,8 @@ class AmplitudePlan:
         self._tried: list[State] = []
         self._count = 1
         self._rounds = 0
-        self._hops = Hops(problem, hamiltonian, self._generator)
+        kind_of_hops = Hops if hamiltonian.onsite is None else LatticeHops
+        self._hops = kind_of_hops(problem, hamiltonian, self._generator)
 
     def _from_pairs(self, pairs: Pairs) -> State:
         return amplitudes.from_pairs(self._spins, self._problem.link, pairs)
@@ -207,7 +208,9 @@ class AmplitudePlan:
             return 0
         if self._is_large_antiferromagnet:
             return 1
-        count = self._affordable(_MOST_HOPS if len(self._spins.strong) == 1 else _MOST_OPEN_HOPS)
+        is_open_lattice = self._is_lattice and has_open_orbitals(best.point.largest_weak)
+        has_many_minima = len(self._spins.strong) == 2 or is_open_lattice
+        count = self._affordable(_MOST_OPEN_HOPS if has_many_minima else _MOST_HOPS)
         if can_be_flipped(best.point):  # the second hop is a flip, which is cheap
             count = max(count, 2)
         if self._is_lattice or len(self._problem.fragments) or best.fault:

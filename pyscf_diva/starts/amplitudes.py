@@ -103,20 +103,34 @@ def turned(
 
 
 def doubly_excited(spins: Spins, point: Point) -> list[State]:
-    """Closed shells in which a nearly open strong orbital has given its pair to a weak one.
+    """Determinants in which a nearly open strong orbital of each spin has changed with a weak one.
 
     The most promising come first.
     """
-    orbitals = point.orbitals[0][:, np.argsort(-point.occupations[0])]
-    count = spins.strong[0]
-    holes = range(count - 1, max(count - _FRONTIER, 0) - 1, -1)
-    particles = range(count, min(count + _FRONTIER, spins.size))
+    order = np.argsort(-point.occupations)
+    orbitals = np.take_along_axis(point.orbitals, order[:, None, :], axis=2)
+    holes = range(min(_FRONTIER, *spins.strong))
+    particles = range(min(_FRONTIER, *spins.weak))
     states = []
-    for i, a in sorted(product(holes, particles), key=lambda move: move[1] - move[0]):
+    for below, above in sorted(product(holes, particles), key=sum):
         swapped = orbitals.copy()
-        swapped[:, [i, a]] = orbitals[:, [a, i]]
-        states.append(State(swapped[None], spins.zeros()))
+        for each, count in zip(swapped, spins.strong, strict=True):
+            both = [count - 1 - below, count + above]
+            each[:, both] = each[:, both[::-1]]
+        states.append(State(swapped, spins.zeros()))
     return states
+
+
+def with_random_bonds(
+    spins: Spins, gamma: Array, hcore: Array, strength: float, generator: np.random.Generator
+) -> State:
+    """The determinant of γ (spins, n, n), once its bond orders on a lattice are changed at random.
+
+    Both spins get the same, so that a magnet can turn into singlet bonds.
+    """
+    change = strength * generator.normal(size=hcore.shape) * (hcore != 0)
+    np.fill_diagonal(change, 0)
+    return determinant_of(spins, np.array([gamma.mean(axis=0) + change + change.T] * len(gamma)))
 
 
 def _leading(excitation: Array) -> tuple[Array, Array]:
