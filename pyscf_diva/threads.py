@@ -103,12 +103,14 @@ def all_at_once(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> lis
     results: dict[int, _Result] = {}
 
     def take_tasks() -> None:
-        while waiting:
-            try:
-                number = waiting.popleft()
-            except IndexError:  # another thread was faster
-                return
-            results[number] = work(tasks[number])
+        # So no task shares out its own work again, and a BLAS on OpenMP takes one thread too.
+        with single_openmp_thread():
+            while waiting:
+                try:
+                    number = waiting.popleft()
+                except IndexError:  # another thread was faster
+                    return
+                results[number] = work(tasks[number])
 
     pool = _helpers(threads - 1, os.getpid())
     with single_blas_thread():

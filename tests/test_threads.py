@@ -11,7 +11,7 @@ from pyscf_diva.threads import all_at_once
 
 @pytest.fixture(autouse=True)
 def two_threads(monkeypatch):
-    monkeypatch.setattr(lib, "num_threads", lambda: 2)
+    monkeypatch.setattr(lib, "num_threads", lambda *_: 2)
 
 
 def on_both_threads(work):

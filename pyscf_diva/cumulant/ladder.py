@@ -68,9 +68,9 @@ def all_floats(size: int) -> int:
 def _even(matrices: Array) -> Array:
     """The symmetric part of each, for r ≥ s. W+ counts its diagonal twice, so that is halved."""
     r, s = triangle(matrices.shape[-1])
-    return (matrices[:, r, s] + matrices[:, s, r]) * np.where(r == s, 0.25, 0.5).astype(
-        matrices.dtype
-    )
+    even = (matrices[:, r, s] + matrices[:, s, r]) / 2
+    even[:, r == s] /= 2
+    return even
 
 
 def _odd(matrices: Array) -> Array:

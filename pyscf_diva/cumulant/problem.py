@@ -108,6 +108,9 @@ class State:
     orbitals: Array
     amplitudes: Blocks
 
+    def scaled(self, factor: float) -> State:
+        return State(self.orbitals, tuple(factor * block for block in self.amplitudes))
+
 
 def determinant_of(spins: Spins, gamma: Array) -> State:
     """That of the most occupied natural orbitals of γ (spins, n, n)."""

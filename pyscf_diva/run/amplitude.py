@@ -37,6 +37,8 @@ from pyscf_diva.threads import on_one_thread
 _WITH_SYMMETRY = 0.1
 # A double occupation that is further below zero than this is no error of convergence.
 _NEGATIVE = 1e-4
+# Amplitudes that rounding has pushed over ODC-12's limit come back by this factor.
+_INSIDE = 1 - 1e-7
 # A site that is closer than this to empty or full cannot be held there by a potential.
 _WHOLE_SITE = 1e-9
 
@@ -125,8 +127,9 @@ class AmplitudeRun:
         if self._lattice is None:
             return point
         problem = _bound(self._hamiltonian, self._functional)[0]
-        own = evaluate(problem, self._lattice.to_original(point.state), point.gradient.dtype)
-        assert own is not None
+        state = self._lattice.to_original(point.state)
+        while (own := evaluate(problem, state, point.gradient.dtype)) is None:
+            state = state.scaled(_INSIDE)
         return replace(own, energy=point.energy, gradient=point.gradient)
 
     def results(self, e_reference: float, outcome: AmplitudeOutcome) -> Results:

@@ -14,7 +14,7 @@ from pyscf_diva.hamiltonian.basis import Basis
 from pyscf_diva.objective import Problem
 from pyscf_diva.orbital_objective import Interaction
 from pyscf_diva.solvers.matrix import diva
-from pyscf_diva.solvers.outcome import Settings
+from pyscf_diva.solvers.outcome import Outcome, Settings
 
 # It is only a start, so these tolerances and cycles will do.
 _SETTINGS = Settings(conv_tol=np.inf, conv_tol_dm=0.03, conv_tol_gap=0.03, max_cycle=15)
@@ -61,9 +61,14 @@ def muller_density(
     difference.
     """
 
+    def has_stalled(state: Outcome) -> bool:
+        """Rounding errors of the ``rough`` integrals can hide all further gain."""
+        gains = [abs(cycle.delta_e) for cycle in state.history[-2:]]
+        return len(gains) == 2 and max(gains) < rough.noise * abs(state.point.energy)
+
     def minimum(hamiltonian: Hamiltonian, start: Density) -> Array:
         problem = progress.watch(Power(0.5).problem(hamiltonian, reference))
-        outcome = diva.minimise(problem, problem.evaluate(start), _SETTINGS)
+        outcome = diva.minimise(problem, problem.evaluate(start), _SETTINGS, enough=has_stalled)
         return outcome.point.density.matrix.mean(axis=0)
 
     # Without its constant, so that not even the rounding depends on that.

@@ -130,7 +130,7 @@ def test_work_in_pieces_and_on_threads_gives_the_same(monkeypatch, threads, kind
         monkeypatch.setattr(parallel, name, 5)
     monkeypatch.setattr(vectors, "_BATCH", 2 * SIZE**2)
     monkeypatch.setattr(vectors, "_SHORTEST_BATCH", 1)
-    monkeypatch.setattr(lib, "num_threads", lambda: threads)
+    monkeypatch.setattr(lib, "num_threads", lambda *_: threads)
     pieces = evaluate(*random_case("cumulant", kind, nelec, 0)[:2])
     assert pieces.energy == pytest.approx(whole.energy, abs=1e-11)
     assert pieces.gradient == pytest.approx(whole.gradient, abs=1e-11)

@@ -61,7 +61,7 @@ class Descent:
 
     def restart(self, state: State) -> None:
         while (point := self._evaluate(state)) is None:
-            state = State(state.orbitals, tuple(_SHRINK * block for block in state.amplitudes))
+            state = state.scaled(_SHRINK)
         self.point = point
         self.steps: list[Cycle] = []
         self.is_stuck = False
