@@ -6,6 +6,7 @@ BLAS's own threads would serve the products alone, and would spin idly during al
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations, pairwise
 from math import prod
 from typing import Any, TypeVar
@@ -40,6 +41,13 @@ def for_each(
     return list(map(work, tasks)) if elements < _FEW_ELEMENTS else all_at_once(work, tasks)
 
 
+def for_pieces(work: Callable[[slice], _Result], length: int, elements: int) -> list[_Result]:
+    """``work`` takes a few of so many rows at a time, which have so many ``elements`` in all."""
+    if elements < _FEW_ELEMENTS:
+        return [work(slice(length))]
+    return all_at_once(work, pieces_of(length, elements // _PIECE))
+
+
 def in_pieces(work: Callable[[slice], Array], length: int, elements: int) -> Array:
     """``work(slice(length))``, which reads so many ``elements``, for a few rows at a time."""
     if elements < _FEW_ELEMENTS:
@@ -50,30 +58,32 @@ def in_pieces(work: Callable[[slice], Array], length: int, elements: int) -> Arr
     def fill(rows: slice) -> None:
         result[rows] = work(rows)
 
-    all_at_once(fill, pieces_of(length, elements // _PIECE))
+    for_pieces(fill, length, elements)
     return result
+
+
+def _on_rows(function: Callable[..., Array], arrays: Sequence[NDArray[Any]], rows: slice) -> Array:
+    return function(*(array[rows] for array in arrays))
 
 
 def by_rows(function: Callable[..., Array], *arrays: Array) -> Array:
     """``function(*arrays)``, if each row of its result needs only that row of each array."""
-    return in_pieces(
-        lambda rows: function(*(array[rows] for array in arrays)), len(arrays[0]), arrays[0].size
-    )
+    if arrays[0].size < _FEW_ELEMENTS:
+        return function(*arrays)
+    return in_pieces(partial(_on_rows, function, arrays), len(arrays[0]), arrays[0].size)
 
 
 def summed(function: Callable[..., Array], *arrays: NDArray[Any]) -> Array:
     """``function(*arrays)``, if that is a sum over their rows."""
     if arrays[0].size < _FEW_ELEMENTS:
         return function(*arrays)
-    pieces = pieces_of(len(arrays[0]), arrays[0].size // _PIECE)
-    parts = all_at_once(lambda rows: function(*(array[rows] for array in arrays)), pieces)
-    return sum(parts[1:], start=parts[0])
+    first, *others = for_pieces(partial(_on_rows, function, arrays), len(arrays[0]), arrays[0].size)
+    return sum(others, start=first)
 
 
 def _copy(array: Array, precision: DTypeLike) -> Array:
     result = np.empty(array.shape, precision)
-    pieces = pieces_of(len(array), array.size // _PIECE)
-    all_at_once(lambda rows: np.copyto(result[rows], array[rows]), pieces)
+    for_pieces(lambda rows: np.copyto(result[rows], array[rows]), len(array), array.size)
     return result
 
 
@@ -135,3 +145,12 @@ def gram(matrix: Array) -> Array:
     blocks = [*combinations(pieces, 2), *zip(pieces, pieces, strict=True)]
     all_at_once(fill, blocks)
     return result
+
+
+def dots(left: Array, right: Array) -> Array:
+    """``left @ right.T``, for a few rows that are very long."""
+    if left.size < _FEW_ELEMENTS:
+        return left @ right.T
+    pieces = pieces_of(left.shape[1], thread_count())
+    first, *others = all_at_once(lambda columns: left[:, columns] @ right[:, columns].T, pieces)
+    return sum(others, start=first)

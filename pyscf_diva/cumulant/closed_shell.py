@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from pyscf_diva.cumulant.spins import Blocks, Ring, Spins
 from pyscf_diva.cumulant.tensors import by_excitation, crossed, from_excitations, triangle
 from pyscf_diva.density import Array
-from pyscf_diva.parallel import by_rows, gram, in_pieces, product
+from pyscf_diva.parallel import by_rows, for_pieces, gram, in_pieces, product
 
 
 def _with_triplets_scaled(x: Array, factor: float) -> Array:
@@ -48,15 +48,18 @@ class ClosedShell(Spins):
 
     def unpack(self, vector: Array) -> Blocks:
         i, j = triangle(self.strong[0])
-        pairs = by_rows(
-            lambda packed, copies: _with_triplets_scaled(packed / copies, 3**-0.5),
-            vector.reshape(len(i), *self.shapes[0][2:]),
-            self._copies(vector.dtype),
-        )
-        pairs[i == j] = _with_triplets_scaled(pairs[i == j], 0)
+        packed = vector.reshape(len(i), *self.shapes[0][2:])
+        copies = self._copies(vector.dtype)
         block = np.empty(self.shapes[0], vector.dtype)
-        block[i, j] = pairs
-        block[j, i] = pairs.swapaxes(1, 2)
+
+        def fill(pairs: slice) -> None:
+            first, second = i[pairs], j[pairs]
+            matrices = _with_triplets_scaled(packed[pairs] / copies[pairs], 3**-0.5)
+            matrices[first == second] = _with_triplets_scaled(matrices[first == second], 0)
+            block[first, second] = matrices
+            block[second, first] = matrices.swapaxes(1, 2)
+
+        for_pieces(fill, len(i), block.size)
         return (block,)
 
     def expand(self, x: Blocks) -> Blocks:

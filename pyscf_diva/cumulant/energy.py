@@ -18,7 +18,7 @@ from pyscf_diva.cumulant.problem import Link, Problem, State
 from pyscf_diva.cumulant.spins import Blocks, Sides, Spins, add_blocks
 from pyscf_diva.cumulant.tensors import plain_product
 from pyscf_diva.density import Array, compose, diagonal, transpose
-from pyscf_diva.parallel import by_rows, contiguous
+from pyscf_diva.parallel import contiguous
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,7 @@ class NaturalFrame:
         """x_ijab times t_ijab / c_ijab, in the natural orbitals."""
         strong = [link.damping(values)[0] for values in self.values.strong]
         weak = [link.damping(values)[0] for values in self.values.weak]
-        factors = spins.outer(np.multiply, Sides(strong, weak), x[0].dtype)
-        return tuple(by_rows(np.multiply, *both) for both in zip(x, factors, strict=True))
+        return spins.scaled(x, Sides(strong, weak), np.multiply, lambda product: product)
 
     def cumulant_amplitudes(self, spins: Spins, link: Link, c: Blocks) -> Blocks:
         """t in the natural orbitals, from c in those of the state."""

@@ -15,8 +15,8 @@ from pyscf_diva.cumulant.ladder import Ladder
 from pyscf_diva.cumulant.problem import Fields
 from pyscf_diva.cumulant.spins import Blocks, BySpins, Ring, Spins, add_blocks
 from pyscf_diva.cumulant.tensors import (
-    along,
     as_matrix,
+    between,
     folded,
     pair_numbers,
     traced,
@@ -25,7 +25,7 @@ from pyscf_diva.cumulant.tensors import (
 from pyscf_diva.cumulant.vectors import Vectors
 from pyscf_diva.density import Array, compose, transpose
 from pyscf_diva.orbital_objective import Indices
-from pyscf_diva.parallel import in_pieces, product, summed, zeros
+from pyscf_diva.parallel import dots, in_pieces, product, summed, zeros
 
 
 def _lower(vectors: Array) -> Array:
@@ -50,7 +50,7 @@ def hole_weights(spins: Spins, t: Blocks) -> BySpins:
     """The weight of each (ik|jl) in the hole ladder, with the axes [i, k, j, l]."""
     weights = {}
     for both, dual, block in zip(spins.blocks, spins.dual(t), t, strict=True):
-        square = traced(as_matrix(dual), as_matrix(block), 0)
+        square = dots(as_matrix(dual), as_matrix(block))
         weights[both] = square.reshape(block.shape[:2] * 2).swapaxes(1, 2)
     return weights
 
@@ -165,7 +165,7 @@ class Factorised:
         for k in order:
             first, second = spins.blocks[k]
             pairs = t[k][_independent_pairs(spins, first, second)]
-            stacks.append(along(weak[first], along(weak[second], pairs, 2), 1))
+            stacks.append(between(weak[first], pairs, weak[second]))
             antisymmetric += len(pairs) * spins.is_antisymmetric(first, second)
         fields = self._ladder(np.concatenate(stacks), antisymmetric)
         by_block = np.split(fields, np.cumsum([len(stack) for stack in stacks[:-1]], dtype=int))
@@ -176,7 +176,7 @@ class Factorised:
         for k, field in zip(order, by_block, strict=True):
             first, second = spins.blocks[k]
             i, j = _independent_pairs(spins, first, second)
-            field = along(orbitals[first].T, along(orbitals[second].T, field, 2), 1)
+            field = between(orbitals[first].T, field, orbitals[second].T)
             a = slice(spins.strong[first], None)
             b = slice(spins.strong[second], None)
             dual = duals[k][i, j]

@@ -117,12 +117,15 @@ class Ladder:
         by_p = integrals.reshape(stop - start, stop, len(r))
         slab = np.empty((2, _pairs(stop) - _pairs(start), len(r)), _precision(vectors.size))
 
+        numbers = pair_numbers(stop)
+
         def fill(p: int) -> None:
-            for q, pairs in enumerate(pair_numbers(stop)[: p + 1], _pairs(p) - _pairs(start)):
-                square = by_p[p - start].take(pairs, axis=1)  # (pr|qs), with the axes [r, s]
-                straight = square.take(r * stop + s)
-                swapped = square.take(s * stop + r)
-                slab[:, q] = straight + swapped, straight - swapped
+            with_p = by_p[p - start].ravel()  # (pr|qs), with the axes [r, (qs)]
+            straight = with_p.take(r * len(r) + numbers[: p + 1].take(s, axis=1))
+            swapped = with_p.take(s * len(r) + numbers[: p + 1].take(r, axis=1))
+            rows = slice(_pairs(p) - _pairs(start), _pairs(p + 1) - _pairs(start))
+            slab[0, rows] = straight + swapped
+            slab[1, rows] = straight - swapped
 
         for_each(fill, range(start, stop), slab.size)
         return slab

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from pyscf_diva.cumulant.tensors import along, outer, plain_product, traced
+from pyscf_diva.cumulant.tensors import along, plain_product, traced
 from pyscf_diva.density import Array
-from pyscf_diva.parallel import add_to, zeros
+from pyscf_diva.parallel import add_to, by_rows
 
 # One array x_ijab for each block.
 Blocks = tuple[Array, ...]
@@ -23,6 +23,19 @@ BySpins = dict[tuple[int, int], Array]
 def add_blocks(total: Blocks, term: Blocks) -> None:
     for block, part in zip(total, term, strict=True):
         add_to(block, part)
+
+
+def _transformed(matrices: Sequence[Array], rows: Array) -> Array:
+    """With the matrices applied to j, a and b. A few rows i stay in cache meanwhile."""
+    for axis, matrix in enumerate(matrices, 1):
+        rows = along(matrix, rows, axis)
+    return rows
+
+
+def _with_each(matrices: Sequence[Array], rows: Array) -> Array:
+    """The sum over j, a and b, of its matrix applied to that index."""
+    first, *others = (along(matrix, rows, axis) for axis, matrix in enumerate(matrices, 1))
+    return sum(others, start=first)
 
 
 @dataclass(frozen=True)
@@ -152,25 +165,30 @@ class Spins(ABC):
         """x in other orbitals, which are the columns of the ``rotations``."""
         result = []
         for spins, block in zip(self.blocks, x, strict=True):
-            for axis, rotation in enumerate(rotations.for_block(*spins)):
-                block = along(rotation.T, block, axis)
-            result.append(block)
+            first, *others = rotations.transposed.for_block(*spins)
+            result.append(along(first, by_rows(partial(_transformed, others), block), 0))
         return tuple(result)
 
     def one_body(self, x: Blocks, matrices: Sides) -> Blocks:
         """The sum over the four indices of x, of its matrix applied to that index."""
         result = []
         for spins, block in zip(self.blocks, x, strict=True):
-            total = zeros(block.shape, block.dtype)
-            for axis, matrix in enumerate(matrices.for_block(*spins)):
-                add_to(total, along(matrix, block, axis))
+            first, *others = matrices.for_block(*spins)
+            total = along(first, block, 0)
+            add_to(total, by_rows(partial(_with_each, others), block))
             result.append(total)
         return tuple(result)
 
-    def outer(self, operation: np.ufunc, numbers: Sides, precision: DTypeLike) -> Blocks:
-        """x_i x_j x_a x_b for ``np.multiply``, and their sum for ``np.add``."""
+    def scaled(
+        self, x: Blocks, numbers: Sides, join: np.ufunc, factor: Callable[[Array], Array]
+    ) -> Blocks:
+        """x_ijab times a ``factor`` of the four ``numbers``, which ``join`` adds or multiplies."""
+
+        def of_rows(weak: Array, rows: Array, strong: Array) -> Array:
+            return rows * factor(join.outer(strong, weak))
+
         result = []
-        for spins in self.blocks:
-            i, j, a, b = (each.astype(precision) for each in numbers.for_block(*spins))
-            result.append(outer(operation, operation.outer(i, j), operation.outer(a, b)))
+        for spins, block in zip(self.blocks, x, strict=True):
+            i, j, a, b = (each.astype(block.dtype) for each in numbers.for_block(*spins))
+            result.append(by_rows(partial(of_rows, join.outer(a, b)), block, join.outer(i, j)))
         return tuple(result)

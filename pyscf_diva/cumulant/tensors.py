@@ -9,7 +9,7 @@ import numpy as np
 
 from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Indices
-from pyscf_diva.parallel import by_rows, contiguous, in_pieces, product, summed
+from pyscf_diva.parallel import by_rows, contiguous, dots, product, summed
 
 
 def as_matrix(tensor: Array, rows: int = 2) -> Array:
@@ -34,25 +34,22 @@ def along(matrix: Array, tensor: Array, axis: int) -> Array:
     return by_rows(lambda rows: matrix @ rows, _around(tensor, axis)).reshape(shape)
 
 
+def between(left: Array, stack: Array, right: Array) -> Array:
+    """left · x · rightᵀ, for each matrix x of a stack."""
+    return by_rows(lambda some: along(left, along(right, some, 2), 1), stack)
+
+
 def _traced_stack(first: Array, second: Array) -> Array:
     return (first @ second.swapaxes(1, 2)).sum(axis=0)
 
 
 def traced(first: Array, second: Array, axis: int) -> Array:
     """Σ first_…p… second_…q… over all indices but those of this axis."""
-    if 0 < axis < first.ndim - 1:
-        return summed(_traced_stack, _around(first, axis), _around(second, axis))
     if axis == 0:
-        columns = [as_matrix(each, 1).T for each in (first, second)]
-    else:
-        columns = [as_matrix(each, axis) for each in (first, second)]
-    return summed(lambda left, right: left.T @ right, *columns)
-
-
-def outer(operation: np.ufunc, first: Array, second: Array) -> Array:
-    """``operation.outer(first, second)``."""
-    elements = first.size * second.size
-    return in_pieces(lambda rows: operation.outer(first[rows], second), len(first), elements)
+        return dots(as_matrix(first, 1), as_matrix(second, 1))
+    if axis == first.ndim - 1:
+        return dots(as_matrix(first, axis).T, as_matrix(second, axis).T)
+    return summed(_traced_stack, _around(first, axis), _around(second, axis))
 
 
 def by_excitation(tensor: Array) -> Array:

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Fields
-from pyscf_diva.threads import in_threads
+from pyscf_diva.threads import all_at_once
 
 # The relative rounding error of an energy, with all vectors in single or in double precision.
 SINGLE_NOISE = 2e-7
@@ -116,8 +116,7 @@ class Factorised:
 
     def _sum(self, work: Callable[[Task], list[Array]]) -> list[Array]:
         """Add up the arrays that ``work`` returns, in the order of the tasks."""
-        parts = in_threads(work, self._tasks)
-        totals = next(parts)
+        totals, *parts = all_at_once(work, self._tasks)
         for part in parts:
             for total, term in zip(totals, part, strict=True):
                 total += term

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import permutations
 
 import numpy as np
@@ -15,6 +15,7 @@ from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
 from pyscf_diva.hamiltonian.integrals.packing import own_pair, packed
 from pyscf_diva.hamiltonian.mean_field import is_model
 from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.parallel import for_each
 
 # The largest number of orbital pairs whose matrix is factorised to prove it positive.
 _PAIRS_TO_FACTORISE = 3000
@@ -80,7 +81,10 @@ class Stored(Integrals):
         probe = cholesky.probe_matrix(size)
 
         def rows_of(pairs: Indices) -> tuple[Indices, Array]:
-            return pairs, np.array([lib.unpack_row(eri, pair) for pair in pairs.tolist()])
+            rows = for_each(
+                partial(lib.unpack_row, eri), pairs.tolist(), len(pairs) * len(diagonal)
+            )
+            return pairs, np.array(rows)
 
         diagonal = eri[own_pair(np.arange(size * (size + 1) // 2))]
         coulomb = self._mf.get_j(self._mf.mol, probe, 1)

@@ -12,7 +12,6 @@ from pyscf_diva.cumulant.energy import Point, as_vector, from_vector
 from pyscf_diva.cumulant.problem import Problem
 from pyscf_diva.cumulant.spins import Sides
 from pyscf_diva.density import Array, diagonal, transpose
-from pyscf_diva.parallel import by_rows
 
 # A difference D of levels counts as √(D² + this²), relative to the energy scale.
 _SOFT_AMPLITUDES = 0.3
@@ -52,10 +51,8 @@ class Preconditioner:
             solved = weak.T @ angles[spin] @ strong / self._of_rotations[spin]
             angles[spin] = weak @ solved @ strong.T
         amplitudes = spins.rotated(amplitudes, rotations)
-        all_differences = spins.outer(np.add, self._levels, vector.dtype)
         soft = _SOFT_AMPLITUDES * self._scale
-        amplitudes = tuple(
-            by_rows(lambda x, gaps: x / (2 * np.sqrt(gaps**2 + soft**2)), block, differences)
-            for block, differences in zip(amplitudes, all_differences, strict=True)
+        amplitudes = spins.scaled(
+            amplitudes, self._levels, np.add, lambda gaps: 0.5 / np.sqrt(gaps**2 + soft**2)
         )
         return as_vector(spins, angles, spins.rotated(amplitudes, rotations.transposed))
