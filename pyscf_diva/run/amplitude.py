@@ -152,6 +152,7 @@ class AmplitudeRun:
             problem=problem,
             hamiltonian=self._hamiltonian,
             gamma=(self._guess or self._reference).matrix,
+            is_guess=self._guess is not None,
             pairs=pairs,
             given=given or self._given,
             is_followed=is_followed,

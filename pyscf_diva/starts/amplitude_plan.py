@@ -59,7 +59,8 @@ class AmplitudePlan:
     """The plan of ``solvers.amplitude.search``.
 
     Args:
-        gamma: The user's guess, or else the density of a mean field.
+        gamma: The density of a mean field, or the user's guess.
+        is_guess: Whether it is the latter. Then it goes before a Néel state.
         given: The state of an earlier run, which is then the first start.
         is_followed: Whether to stay on its minimum. Further ``searches`` are then hops.
         last: A start that comes after all others, so that those do not depend on it.
@@ -75,12 +76,14 @@ class AmplitudePlan:
         given: State | None,
         is_followed: bool,
         searches: int | None,
+        is_guess: bool = False,
         last: State | None = None,
     ) -> None:
         self._problem = problem
         self._spins = problem.spins
         self._hamiltonian = hamiltonian
         self._mean_field = determinant_of(problem.spins, gamma)
+        self._is_guess = is_guess
         self._pairs = pairs
         self._given = given
         self._is_followed = is_followed
@@ -130,7 +133,10 @@ class AmplitudePlan:
         return self._mean_field if is_closed and is_alike else state
 
     def first(self) -> State:
-        state = self._given or self._staggered or self._first_of_own()
+        if self._staggered and self._is_guess:
+            state = self._given or self._mean_field
+        else:
+            state = self._given or self._staggered or self._first_of_own()
         self._tried.append(State(state.orbitals, ()))
         return state
 
@@ -192,13 +198,14 @@ class AmplitudePlan:
     def _other_starts(self, best: Minimum) -> list[State]:
         """The mean field is tried anywhere, if it is in another state."""
         self._tried.append(State(best.point.orbitals, ()))
+        neel = list(filter(self._is_new, [self._staggered])) if self._staggered else []
         if self._is_large_antiferromagnet:
-            return []
+            return neel
         if not self._may_have_other_minima(best):
             return list(filter(self._is_new, [self._mean_field]))
         if self._is_determinant:
             return []
-        return [self._mean_field, *self._other_pairs(best.point), *self._excited(best.point)]
+        return [self._mean_field, *neel, *self._other_pairs(best.point), *self._excited(best.point)]
 
     def _hop_count(self, best: Minimum, has_gained: bool) -> int:
         if self._searches is not None:
@@ -211,7 +218,7 @@ class AmplitudePlan:
         is_open_lattice = self._is_lattice and has_open_orbitals(best.point.largest_weak)
         has_many_minima = len(self._spins.strong) == 2 or is_open_lattice
         count = self._affordable(_MOST_OPEN_HOPS if has_many_minima else _MOST_HOPS)
-        if can_be_flipped(best.point):  # the second hop is a flip, which is cheap
+        if can_be_flipped(best.point):  # the second hop is the one for broken bonds
             count = max(count, 2)
         if self._is_lattice or len(self._problem.fragments) or best.fault:
             return count

@@ -112,6 +112,22 @@ def test_a_state_that_the_user_has_prepared_is_tried():
     assert (signs * (both.site_occ[0] - both.site_occ[1])).min() > 0.5
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_guess_goes_before_the_neel_start(sign):
+    signs = sign * sublattices(square(4, 3))
+    guess = np.array([np.diag(signs > 0), np.diag(signs < 0)], dtype=float)
+    calc = diva.DIVA(hubbard(square(4, 3), 8, 12).to_uhf(), "cumulant").run(guess, searches=1)
+    assert (signs * (calc.site_occ[0] - calc.site_occ[1])).min() > 0.5
+
+
+def test_the_neel_start_is_tried_after_a_guess():
+    model = hubbard(square(4, 3), 8, 12).to_uhf()
+    neel = solve(model, functional="cumulant", searches=1)
+    calc = diva.DIVA(model, "cumulant").run(model.get_init_guess(), searches=3)
+    assert calc.e_tot == pytest.approx(neel.e_tot, abs=1e-7)
+    assert calc.history[0].e_tot > neel.history[0].e_tot + 1
+
+
 def test_the_warning_of_overcorrelation_is_mirrored():
     log = StringIO()
     solve(
