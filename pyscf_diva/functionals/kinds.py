@@ -184,7 +184,7 @@ class FunctionalOfAmplitudes(AnyFunctional):
     ) -> None:
         on_site = integrals is not None and integrals.onsite is not None
         floats = least_floats(spins_of(nelec, size), None if on_site else _FEWEST_VECTORS * size)
-        memory.refuse_many_amplitudes(floats, size, on_site, max_memory)
+        memory.refuse_many_amplitudes(floats, size, on_site, max_memory, is_counted=False)
 
     def integrals_to_take(self, own: Integrals) -> Integrals:
         """One (pq|rs) for all terms, so that the energy stays a minimum."""
