@@ -65,8 +65,6 @@ def refuse_large_orbital_run(floats: int, size: int, on_site: bool, max_memory: 
     cure = 'Raise it, or take a smaller system or "muller".'
     if not on_site:
         cure += " Density fitting needs the least, with weak_per_pair=1."
-    if not (on_site or is_counted):
-        cure = f"With all of its integrals it can need twice as much. {cure}"
     what = f"This functional, on {size} {'sites' if on_site else 'orbitals'},"
     refuse_excess(what, floats, max_memory, cure)
 
@@ -81,12 +79,14 @@ def refuse_many_vectors(floats: int, max_memory: float) -> None:
 def refuse_many_amplitudes(
     floats: int, size: int, on_site: bool, max_memory: float, is_counted: bool = True
 ) -> None:
-    """Unless the integrals' number ``is_counted``, ``floats`` holds only the fewest there can be."""
+    """Until the number of vectors ``is_counted``, ``floats`` has the fewest there can be."""
     if fits_orbital_run(floats, max_memory):
         return
     cure = "Raise it, or take fewer sites."
     if not on_site:
         cure = "Raise it, or take density fitting, frozen or a smaller basis."
+    if not (on_site or is_counted):
+        cure = f"With all of its integrals it can need twice as much. {cure}"
     what = f"This functional, on {size} {'sites' if on_site else 'orbitals'},"
     refuse_excess(what, floats, max_memory, f"{cure} diva.AC0 needs far less.")
 

@@ -294,7 +294,7 @@ def test_odc12_ends_at_one_half_and_points_to_the_cumulant():
 
 def test_what_cannot_fit_is_refused_before_the_scf():
     mf = molecule("; ".join(f"Ne 0 0 {3 * k}" for k in range(8)), "cc-pvtz").RHF()
-    with pytest.raises(MemoryError, match="density fitting"):
+    with pytest.raises(MemoryError, match=r"twice as much.*density fitting"):
         diva.DIVA(mf, "cumulant").run(max_memory=2000)
     assert mf.mo_coeff is None
 

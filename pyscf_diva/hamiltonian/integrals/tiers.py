@@ -23,7 +23,6 @@ from pyscf_diva.hamiltonian.integrals.factorised import (
     Task,
 )
 from pyscf_diva.orbital_objective import IntegralTiers, Interaction
-from pyscf_diva.parallel import gram, product
 
 # None of the next three depends on the number of threads, so the sums do not either.
 # Elements of one block of vectors: it stays in cache with its products.
@@ -103,8 +102,8 @@ def _to_principal_axes(vectors: Array, basis: Array, gamma: Array) -> Array:
     scale = np.where(rows == columns, 1, np.sqrt(2)).astype(np.float32)[:, None]
     blocks = _blocks([vectors], weighted_orbitals, np.float32)
     weighted = np.hstack([block.vectors[rows, :, columns] * scale for block in blocks])
-    axes = np.linalg.eigh(gram(weighted.T).astype(float))[1]
-    return product(axes[:, ::-1].T.copy(), vectors)
+    axes = np.linalg.eigh((weighted.T @ weighted).astype(float))[1]
+    return axes[:, ::-1].T @ vectors
 
 
 def _rotated(factors: Factors, basis: Array, gamma: Array) -> tuple[Array, Array]:
