@@ -2,7 +2,7 @@
 
 Sites are sorted into classes by their echo: the amplitude with which a free electron returns, after
 a time that lets it cross the lattice. That sees any edge, defect or flux, but not a site's sign.
-Each class then gets a potential of its own, which tells more sites apart. If it no longer does, the
+Each class then gets a potential of its own, which tells more sites apart. Where that fails, the
 sites of a class are images of one another, and any of them can be singled out.
 """
 

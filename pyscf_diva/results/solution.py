@@ -99,7 +99,7 @@ class Solution(ABC, Generic[SomeResults]):
                 return False
         elif not np.allclose(onsite, results.onsite):
             return False
-        if not self.has_same_hcore(_SAME_HCORE):
+        if not self.has_same_hcore(_SAME_HCORE, rounding=1e-9):
             return False
         energies = self.active._found_and_stored()
         if energies is None:
@@ -107,8 +107,8 @@ class Solution(ABC, Generic[SomeResults]):
         found, stored = energies
         return abs(found - stored) < 1e-6 * self.hamiltonian.scale + 1e-8 * abs(found)
 
-    def has_same_hcore(self, tolerance: float) -> bool:
-        """To a ``tolerance`` that is relative to the energy scale.
+    def has_same_hcore(self, tolerance: float, rounding: float) -> bool:
+        """The ``tolerance`` is relative to the energy scale, and the ``rounding`` to each element.
 
         The pKS system keeps h, where there is one. A chkfile knows h by its fingerprint.
         """
@@ -117,7 +117,7 @@ class Solution(ABC, Generic[SomeResults]):
             return True
         hcore = self.hamiltonian.hcore[: len(inversion.hcore)]
         return hcore.shape == inversion.hcore.shape and np.allclose(
-            hcore, inversion.hcore, rtol=tolerance / 100, atol=tolerance * self.hamiltonian.scale
+            hcore, inversion.hcore, rtol=rounding, atol=tolerance * self.hamiltonian.scale
         )
 
     def _repulsion(self) -> float:

@@ -31,7 +31,7 @@ def _energy(solution: Solution) -> float:
 def _has_same_hcore(solution: Solution) -> bool:
     """The energy alone would miss a field that it feels only in second order."""
     if solution.results.pks_inversion is not None:
-        return solution.has_same_hcore(_SAME_HCORE)
+        return solution.has_same_hcore(_SAME_HCORE, rounding=1e-12)
     # A linearly dependent basis keeps no h. But it is large, and its empty orbitals are canonical.
     active = solution.active
     empty = np.flatnonzero(active.results.mo_occ == 0)
