@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from pyscf import gto, lib
+from pyscf import gto
 
 from pyscf_diva import memory
-from pyscf_diva.cumulant.tensors import along
+from pyscf_diva.cumulant.tensors import along, triangle
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.integrals.orbital_forces import by_atom, widest_shell
 
@@ -42,10 +42,10 @@ class TwoRDM:
 
 def packed_sum(row: Array) -> Array:
     """x_qrs + x_qsr for r > s, and x_qrr, of the shape (q, pairs)."""
-    both = row + row.swapaxes(1, 2)
-    index = np.arange(row.shape[1])
-    both[:, index, index] /= 2
-    return lib.pack_tril(both)
+    r, s = triangle(row.shape[1])
+    both = (row + row.swapaxes(1, 2)).reshape(len(row), -1).take(r * row.shape[1] + s, axis=1)
+    both[:, r == s] /= 2
+    return both
 
 
 def _in_aos(rdm: TwoRDM, mu: int) -> Array:
