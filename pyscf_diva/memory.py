@@ -55,8 +55,13 @@ def on_site_floats(size: int, with_operators: bool) -> int:
     return _ON_SITE_CUBES * size**3 if with_operators else _ON_SITE_MATRICES * size**2
 
 
+def floats_for_orbitals(max_memory: float) -> float:
+    """What a functional of the orbitals or of amplitudes may take."""
+    return floats_in(max(_ORBITAL_ALLOWANCE, max_memory))
+
+
 def fits_orbital_run(floats: int, max_memory: float) -> bool:
-    return floats * _MB_PER_FLOAT <= max(_ORBITAL_ALLOWANCE, max_memory)
+    return floats <= floats_for_orbitals(max_memory)
 
 
 def refuse_large_orbital_run(floats: int, size: int, on_site: bool, max_memory: float) -> None:

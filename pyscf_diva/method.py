@@ -19,7 +19,8 @@ from pyscf_diva import functionals
 from pyscf_diva.density import Array, unstack
 from pyscf_diva.hamiltonian import Hamiltonian, read
 from pyscf_diva.hamiltonian.basis import NO_SITES
-from pyscf_diva.hamiltonian.frozen import checked_frozen
+from pyscf_diva.hamiltonian.canonical import refuse_chosen_orbitals
+from pyscf_diva.hamiltonian.frozen import checked_choice, checked_frozen
 from pyscf_diva.hamiltonian.geometry import moved
 from pyscf_diva.hamiltonian.mean_field import (
     MeanField,
@@ -32,6 +33,7 @@ from pyscf_diva.hamiltonian.mean_field import (
     without_newton,
 )
 from pyscf_diva.hamiltonian.orbitals import checked_orbitals
+from pyscf_diva.hamiltonian.reader import refuse_at_once
 from pyscf_diva.records import (
     Analysis,
     Cycle,
@@ -70,6 +72,8 @@ class DIVA(lib.StreamObject):
         mf: An RHF, ROHF or UHF object, or a Kohn–Sham one, of a molecule or a crystal. It is run
             if it has not run, and otherwise stays as it is.
         functional, algorithm, frozen: Set the options of these names.
+        mo_coeff: The orbitals that ``frozen`` counts, in place of those of ``mf``, such as MP2's
+            natural orbitals. As in PySCF's CCSD, ``mf.mo_occ`` says which are occupied.
 
     Options:
         functional: "cumulant" (the most accurate), "muller" (the default), "odc12", "gnof",
@@ -185,6 +189,10 @@ class DIVA(lib.StreamObject):
     _keys = frozenset({*settings.NAMES, *SHOWN})
     # Whether this kind of mean field has already passed ``review``.
     _reviewed = False
+    # The keyword ``mo_coeff``. The attribute of that name is a result.
+    _chosen_orbitals: Array | None = None
+    # Whether ``_scf`` is known to hold the orbitals of its own SCF.
+    _has_own_orbitals = False
 
     def __init__(
         self,
@@ -192,6 +200,7 @@ class DIVA(lib.StreamObject):
         functional: functionals.Choice | None = None,
         algorithm: str | None = None,
         frozen: int | Sequence[int] | None = None,
+        mo_coeff: ArrayLike | None = None,
     ) -> None:
         refuse_unsupported(mf)
         if has_k_points(mf) and not isinstance(self, self._with_k_points):
@@ -210,7 +219,14 @@ class DIVA(lib.StreamObject):
             self.algorithm = algorithm
         if frozen is not None:
             self.frozen = frozen
+        if mo_coeff is not None:
+            self._choose_orbitals(mo_coeff)
         self._adopt(None)
+
+    def _choose_orbitals(self, mo_coeff: ArrayLike) -> None:
+        if has_k_points(self._scf):
+            raise NotImplementedError("mo_coeff is for frozen, which does not take k-points.")
+        self._chosen_orbitals = checked_choice(mo_coeff, detached(self._scf).get_ovlp())
 
     def _adopt(self, results: Results | None) -> None:
         """Show these results, or none, as attributes."""
@@ -312,8 +328,8 @@ class DIVA(lib.StreamObject):
         return self
 
     def check_sanity(self) -> DIVA:
-        """Report a misspelt option, at any verbosity."""
-        report_misspelt_options(self)
+        """Report a misspelt option, at any verbosity, and refuse a wrong limit."""
+        check_options(self)
         return self
 
     def dump_flags(self, verbose: int | None = None) -> DIVA:
@@ -376,6 +392,8 @@ class DIVA(lib.StreamObject):
         """
         clock = logger.process_clock(), logger.perf_counter()
         self.check_sanity()
+        if self._results is None and self.mo_coeff is not None and checked_frozen(self.frozen):
+            self._choose_orbitals(self.mo_coeff)  # it was set as an option, as PySCF allows
         options = options_of(self)
         options.warn_unused()
         options.functional.refuse_unfit(self._scf)
@@ -397,7 +415,9 @@ class DIVA(lib.StreamObject):
     def reset(self, mol: gto.Mole | None = None) -> DIVA:
         """Forget the results. With ``mol``, go over to a copy of the mean field for it."""
         if mol is not None:
+            refuse_to_move(self, "Another geometry")
             self._scf = moved(self._scf, mol)
+            self._chosen_orbitals = None
         self._adopt(None)
         return self
 
@@ -410,6 +430,7 @@ class DIVA(lib.StreamObject):
         Returns:
             The calculation. Of its options only ``frozen`` is set from the file.
         """
+        settings.check_limits(self)
         own = functionals.resolve(self.functional)
         path = path or self.chkfile
         if not path:
@@ -452,14 +473,17 @@ class DIVA(lib.StreamObject):
             orbitals, occupations = self._results.by_spin(orbitals, occupations)
         return density_matrices.make_rdm1(orbitals, occupations, ao_repr)
 
-    def make_rdm2(self) -> Array | tuple[Array, Array, Array]:
-        """The two-particle density matrix, in the basis of ``mo_coeff``.
+    def make_rdm2(self, ao_repr: bool = False) -> Array | tuple[Array, Array, Array]:
+        """The two-particle density matrix.
+
+        Args:
+            ao_repr: Whether it is in the AO basis, or in that of ``mo_coeff``.
 
         Returns:
             dm2[p,q,r,s] = <p† r† s q>, of the shape (nmo, nmo, nmo, nmo). If ``mo_coeff`` has a
             spin axis, the three parts (aa, ab, bb).
         """
-        return kinds.make_rdm2(results_of(self), self.max_memory)
+        return kinds.make_rdm2(results_of(self), self.max_memory, ao_repr)
 
     def analyze(self, verbose: int | None = None) -> Analysis:
         """Log the parts of the energy, the occupations, the pairs, the charges and the dipole.
@@ -542,7 +566,7 @@ class DIVA(lib.StreamObject):
         options = options_of(self)
         dm0 = self.make_rdm1() if self.converged else None
         with threads_for(self.mol.nao):
-            hamiltonian = read(self._scf, self.max_memory)
+            hamiltonian = workbench.read_whole(self._scf, options, self.max_memory)
             log = logger.new_logger(self)
             guess = origin.from_guess(dm0, self._results)
             return workbench.at_occupations(hamiltonian, options, site_occ, guess, log)
@@ -558,7 +582,7 @@ class DIVA(lib.StreamObject):
         """
         options = options_of(self)
         with threads_for(self.mol.nao):
-            hamiltonian = read(self._scf, self.max_memory)
+            hamiltonian = workbench.read_whole(self._scf, options, self.max_memory)
             return workbench.interpolate(hamiltonian, options, dms, logger.new_logger(self))
 
 
@@ -566,14 +590,33 @@ class DIVA(lib.StreamObject):
 Start = DIVA | tuple[ArrayLike, Sequence[Sequence[int]]]
 
 
-def report_misspelt_options(calc: lib.StreamObject) -> None:
-    """PySCF's own check is silent at verbose = 0."""
+def check_options(calc: lib.StreamObject) -> None:
+    """PySCF's own check of their names is silent at verbose = 0."""
+    settings.check_limits(calc)
     known = set().union(*(vars(cls).get("_keys", ()) for cls in type(calc).__mro__))
     lib.check_sanity(calc, known, calc.stdout)
 
 
 def options_of(calc: DIVA) -> settings.Options:
-    return settings.Options.checked(**{name: getattr(calc, name) for name in settings.NAMES})
+    settings.check_limits(calc)
+    values = {name: getattr(calc, name) for name in settings.NAMES}
+    return settings.Options.checked(**values, mo_coeff=calc._chosen_orbitals)
+
+
+def refuse_before_scf(calc: DIVA) -> None:
+    """What ``kernel`` would refuse of a molecule, before it runs the mean field."""
+    refuse_at_once(calc._scf, calc.max_memory, options_of(calc).refuse_too_large)
+
+
+def refuse_to_move(calc: DIVA, what: str) -> None:
+    """Raise if its frozen orbitals cannot follow the nuclei. ``what`` would move them."""
+    if calc._has_own_orbitals:
+        return
+    frozen = checked_frozen(calc.frozen)
+    mo_coeff = calc._chosen_orbitals
+    if calc._results is None and mo_coeff is None:
+        mo_coeff = calc.mo_coeff
+    refuse_chosen_orbitals(calc._scf, frozen, mo_coeff, what)
 
 
 def results_if_any(calc: DIVA) -> Results | None:
@@ -584,6 +627,7 @@ def results_of(calc: DIVA) -> Results:
     """The results as the run left them, whatever has been set on the calculation since."""
     if calc._results is None:
         raise RuntimeError("There are no results yet. Call kernel() first.")
+    settings.check_limits(calc)
     return calc._results
 
 

@@ -2,7 +2,7 @@
 
 The second run has the atoms in another order and orientation, and another first guess.
 `python tests/stress_cumulant.py START STOP` tries those seeds, and prints a line for each, with
-the error against FCI. With a third argument, a third of the molecules are ions.
+the error against FCI. A third of the molecules are ions, unless there is a third argument.
 """
 
 import sys
@@ -17,6 +17,8 @@ from support import molecule
 # The most determinants of FCI.
 DETERMINANTS = 120_000
 TOLERANCE = 1e-4
+# No true minimum lies further below FCI.
+BELOW_FCI = 0.015
 
 
 def random_molecule(generator, ions):
@@ -37,7 +39,7 @@ def random_molecule(generator, ions):
     return random_molecule(generator, ions)
 
 
-def case(seed, ions=False):
+def case(seed, ions=True):
     """Two mean fields of one molecule."""
     generator = np.random.default_rng(seed)
     mol = random_molecule(generator, ions)
@@ -78,7 +80,7 @@ def exact_energy(calc):
     return np.min(energies) + mf.energy_nuc()
 
 
-def both_runs(seed, ions=False):
+def both_runs(seed, ions=True):
     return [diva.DIVA(mf, "cumulant").run() for mf in case(seed, ions)]
 
 
@@ -86,15 +88,26 @@ def agree(first, second):
     return first.converged and second.converged and abs(first.e_tot - second.e_tot) < TOLERANCE
 
 
+def verdict(runs, exact):
+    """An ion can lack a true minimum. Then a run must say so."""
+    if any(calc.converged and calc.e_tot < exact - BELOW_FCI for calc in runs):
+        return "WRONG"
+    if not all(calc.converged for calc in runs):
+        return "unconverged"
+    return "ok" if agree(*runs) else "APART"
+
+
 if __name__ == "__main__":
-    with_ions = len(sys.argv) > 3
+    with_ions = len(sys.argv) == 3
     for seed in range(*map(int, sys.argv[1:3])):
         first, second = both_runs(seed, with_ions)
+        exact = exact_energy(first)
         print(
             seed,
-            "ok" if agree(first, second) else f"FAILED ({first.stop_reason}, {second.stop_reason})",
+            verdict([first, second], exact),
             f"apart {1e3 * abs(first.e_tot - second.e_tot):.3f} mEh,",
-            f"from FCI {1e3 * (first.e_tot - exact_energy(first)):.2f} mEh:",
+            f"from FCI {1e3 * (first.e_tot - exact):.2f} mEh,",
+            f"{first.jk_builds + second.jk_builds} evaluations:",
             label(case(seed, with_ions)[0]),
             flush=True,
         )

@@ -26,6 +26,7 @@ EXPECTED = {
     "magnet.py": " 4          -0.8407             0.1187            0.2830",
     "molecules.py": "cumulant energy     -76.24114",
     "natural_fcidump.py": "from the molecule -76.26640483, from the file -76.26640483",
+    "natural_orbitals.py": "35 of 58 orbitals are active\nE = -76.3217, and -76.3278",
     "open_shell.py": "converged DIVA energy = -75.793564",
     "orbital_files.py": "wrote water.molden",
     "own_functional.py": "by orbitals: -1.005703",

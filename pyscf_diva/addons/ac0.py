@@ -21,17 +21,19 @@ from pyscf_diva.hamiltonian.atoms import inner_orbitals
 from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
 from pyscf_diva.hamiltonian.frozen import checked_frozen
 from pyscf_diva.hamiltonian.mean_field import MeanField, has_atoms, molecule_of
-from pyscf_diva.method import DIVA, Start, report_misspelt_options, results_if_any, solution_of
+from pyscf_diva.method import DIVA, Start, check_options, results_if_any, solution_of
 from pyscf_diva.results import Solution
 from pyscf_diva.results.groups import groups_of
-from pyscf_diva.results.staleness import is_up_to_date
 from pyscf_diva.run.progress import Progress
+from pyscf_diva.run.settings import check_limits
 from pyscf_diva.threads import threads_for
 
 # A curvature of H⁰ below this, in Eh, is no rounding error: the reference is not its ground state.
 _UNSTABLE = -1e-4
 # Two sites are no neighbours if their hopping is below this, relative to the energy scale.
 _NO_HOPPING = 1e-8
+# Elements of h may differ by this much, relative to the energy scale: a field of 1e-6 must show.
+_SAME_HCORE = 1e-9
 
 
 def _refuse_other_functionals(functional: AnyFunctional) -> None:
@@ -63,7 +65,7 @@ def _present_solution(reference: DIVA) -> Solution | None:
         solution = solution_of(reference)
     except ValueError:  # a fault of the mean field itself comes up again in the new run
         return None
-    return solution if is_up_to_date(solution) else None
+    return solution if solution.has_same_hcore(_SAME_HCORE, rounding=1e-12) else None
 
 
 def _needing_a_density(name: str) -> Callable[..., NoReturn]:
@@ -179,8 +181,8 @@ class AC0(lib.StreamObject):
         return self
 
     def check_sanity(self) -> AC0:
-        """Report a misspelt option, at any verbosity."""
-        report_misspelt_options(self)
+        """Report a misspelt option, at any verbosity, and refuse a wrong limit."""
+        check_options(self)
         return self
 
     def dump_flags(self, verbose: int | None = None) -> AC0:
@@ -195,6 +197,7 @@ class AC0(lib.StreamObject):
 
     def _prepare_reference(self) -> None:
         """Check the options, and pass on what an own reference needs of them."""
+        check_limits(self)
         frozen = checked_frozen(self.frozen)
         if self.recoupling not in (True, False):
             raise TypeError(f"recoupling must be True or False, not {self.recoupling!r}.")

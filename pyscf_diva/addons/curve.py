@@ -22,7 +22,7 @@ from pyscf_diva.addons.ac0 import AC0, prepared_reference
 from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
 from pyscf_diva.hamiltonian.geometry import Geometry, layout, molecule_at
 from pyscf_diva.hamiltonian.mean_field import refuse_periodic
-from pyscf_diva.method import DIVA, options_of, results_of
+from pyscf_diva.method import DIVA, options_of, refuse_to_move, results_of
 from pyscf_diva.records import Curve
 from pyscf_diva.threads import on_one_thread
 
@@ -108,6 +108,7 @@ class _Scan:
 
     def __init__(self, calc: DIVA, log: logger.Logger) -> None:
         refuse_fixed_nuclei(calc._scf, "A scan")
+        refuse_to_move(calc, "A scan")
         takes_executor = options_of(calc).functional.takes_executor
         self._log = log
         self._template = calc.copy().reset(calc.mol)

@@ -1,4 +1,4 @@
-"""Lets ``mcscf.CASSCF(calc, ...)``, AVAS, FCIDUMP and molden take a calculation itself.
+"""Lets ``mcscf.CASSCF(calc, ...)``, AVAS, FCIDUMP, molden and NAOs take a calculation itself.
 
 This is the only place that changes anything in PySCF. Those functions choose their way by the
 class of their argument, so no attributes of ours could serve them. Each is redirected in place,
@@ -11,18 +11,21 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable
 from types import FunctionType
-from typing import Any
+from typing import Any, NoReturn
 
 from pyscf import mcscf, scf
+from pyscf.lo import nao, orth
 from pyscf.mcscf import avas
 from pyscf.tools import fcidump, molden
 
 from pyscf_diva.addons.handover import NaturalDeterminant, to_rhf, unmarked
-from pyscf_diva.hamiltonian.mean_field import detached, has_k_points
+from pyscf_diva.hamiltonian.mean_field import detached, has_atoms, has_k_points
 from pyscf_diva.method import DIVA, results_of, solution_of
 
 # What the tools ask of a mean field, if they were reached in another way.
 _OF_MEAN_FIELDS = ("get_hcore", "get_ovlp", "get_jk", "get_wfnsym", "energy_nuc", "_eri")
+# What CCSD, MP2, CISD, ADC and TDA call first.
+_FIRST_CALLS = ("istype", "remove_soscf")
 
 
 def _for_casci(value: Any) -> Any:
@@ -56,6 +59,18 @@ def _for_molden(value: Any) -> Any:
     )
 
 
+def _for_atomic_orbitals(value: Any) -> Any:
+    """They need the molecule, and the density of both spins together."""
+    if not isinstance(value, DIVA):
+        return value
+    if has_k_points(value._scf) or not has_atoms(value._scf):
+        raise NotImplementedError("Atomic orbitals need atoms, and no k-points. Use oao_coeff.")
+    mf = scf.hf.RHF(value.mol)
+    dm = value.make_rdm1()
+    mf.make_rdm1 = lambda: dm.reshape(-1, *dm.shape[-2:]).sum(axis=0)
+    return mf
+
+
 def _forward(*args: Any, _redirected_by_diva: Callable[..., Any], **kwargs: Any) -> Any:
     return _redirected_by_diva(*args, **kwargs)
 
@@ -77,7 +92,17 @@ def _redirect(function: Any, exchange: Callable[[Any], Any]) -> None:
     function.__kwdefaults__ = {"_redirected_by_diva": redirected}
 
 
+def _refuse_as_mean_field(*args: Any) -> NoReturn:
+    raise TypeError(
+        "This method of PySCF takes a mean field, and a DIVA calculation is none. Pass the mean "
+        "field itself, mf. For CCSD in our natural orbitals, pass calc.to_rhf(), which is wrong "
+        "for what needs canonical orbitals, such as TDA."
+    )
+
+
 def _missing_attribute(calc: DIVA, name: str) -> Any:
+    if name in _FIRST_CALLS:
+        return _refuse_as_mean_field
     if name in _OF_MEAN_FIELDS:
         raise AttributeError(f"DIVA is no mean field, and has no {name}. Pass calc.to_rhf().")
     return object.__getattribute__(calc, name)
@@ -87,6 +112,8 @@ for _function in (mcscf.CASCI, mcscf.DFCASCI, mcscf.UCASCI, avas.AVAS.__init__):
     _redirect(_function, _for_casci)
 for _function in (mcscf.CASSCF, mcscf.DFCASSCF, mcscf.UCASSCF):
     _redirect(_function, _for_casscf)
+for _function in (orth.orth_ao, nao.nao):
+    _redirect(_function, _for_atomic_orbitals)
 _redirect(fcidump.from_scf, _for_fcidump)
 _redirect(molden.dump_scf, _for_molden)
 DIVA.__getattr__ = _missing_attribute

@@ -14,8 +14,8 @@ from pyscf_diva.addons import nearby
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.derivatives import Derivatives, nuclear_gradient, refuse_forces
 from pyscf_diva.hamiltonian.frozen import checked_frozen
-from pyscf_diva.hamiltonian.mean_field import is_customised, run
-from pyscf_diva.method import DIVA, results_if_any, results_of, solution_of
+from pyscf_diva.hamiltonian.mean_field import is_customised
+from pyscf_diva.method import DIVA, refuse_to_move, results_if_any, results_of, solution_of
 from pyscf_diva.results import Solution, forces, frozen_forces
 from pyscf_diva.results.amplitude_results import AmplitudeResults
 
@@ -47,13 +47,8 @@ def _refuse_unsupported(calc: DIVA) -> None:
 
 def _solution(calc: DIVA) -> Solution:
     results = results_of(calc)
-    is_frozen = results.frozen.option is not None
-    if is_frozen and calc._scf.mo_coeff is None:
-        run(calc._scf)  # the results are from a chkfile, and the core follows the SCF
-    solution = solution_of(calc)
-    if is_frozen:
-        frozen_forces.refuse_other_core(solution)
-    if is_frozen or isinstance(results, AmplitudeResults):
+    solution = nearby.with_its_core(calc)
+    if results.frozen.option is not None or isinstance(results, AmplitudeResults):
         better = nearby.polished(calc)
         if better is not calc:
             return solution_of(better)
@@ -75,6 +70,7 @@ class Gradients(rhf.GradientsBase):
     def __init__(self, calc: DIVA) -> None:
         _refuse_unsupported(calc)
         super().__init__(calc)
+        self.max_memory = calc.max_memory
 
     def grad_elec(self) -> Array:
         solution = _solution(self.base)
@@ -111,6 +107,7 @@ class Gradients(rhf.GradientsBase):
             )
         if calc.e_tot is None:
             calc.kernel()
+        refuse_to_move(calc, "A nuclear gradient")
         if atmlst is not None:
             self.atmlst = atmlst
         self.check_sanity()

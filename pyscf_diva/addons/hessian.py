@@ -22,8 +22,7 @@ from pyscf.lib import logger
 from pyscf_diva.addons import nearby
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.geometry import moved
-from pyscf_diva.hamiltonian.mean_field import run
-from pyscf_diva.method import DIVA, results_of
+from pyscf_diva.method import DIVA, refuse_to_move, results_of
 
 # An orbital has turned if it keeps less than this overlap with any orbital that it started as.
 _UNTURNED = 0.99
@@ -73,6 +72,7 @@ class Hessian(lib.StreamObject):
 
     def __init__(self, calc: DIVA) -> None:
         calc.nuc_grad_method()  # refuses what has no forces
+        refuse_to_move(calc, "A Hessian")
         self.base = calc
         self.mol = calc.mol
         self.de: Array | None = None
@@ -120,8 +120,8 @@ class Hessian(lib.StreamObject):
                 f"displacement must be a positive length in bohr, not {self.displacement!r}."
             )
         nearby.refuse_unconverged(self.base)
-        if results_of(self.base).frozen.option and self.base._scf.mo_coeff is None:
-            run(self.base._scf)  # the results are from a chkfile
+        refuse_to_move(self.base, "A Hessian")
+        nearby.with_its_core(self.base)
         self.mol = self.base.mol
         count = self.mol.natm
         atoms = list(range(count) if atmlst is None else atmlst)

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from pyscf.lib import logger
 
+from pyscf_diva.density import Array
 from pyscf_diva.functionals import NotStored
-from pyscf_diva.hamiltonian.mean_field import MeanField, detached, without_symmetry
-from pyscf_diva.method import DIVA, results_of, solution_of
+from pyscf_diva.hamiltonian.mean_field import MeanField, detached, run, without_symmetry
+from pyscf_diva.method import DIVA, options_of, results_of, solution_of
+from pyscf_diva.results import Solution
+from pyscf_diva.results.frozen_forces import refuse_other_core
+from pyscf_diva.run import summary
 
 # A difference of first derivatives needs them far better than an energy does.
 TOLERANCES = {"conv_tol": 1e-10, "conv_tol_dm": 1e-6, "conv_tol_gap": 2e-5}
@@ -28,7 +32,19 @@ def refuse_unconverged(calc: DIVA) -> None:
         calc.kernel()
     solution_of(calc)
     if not calc.converged:
-        raise RuntimeError("The calculation has not converged. Go on with kernel(make_rdm1()).")
+        cure = summary.cure(results_of(calc), options_of(calc))
+        raise RuntimeError(f"The calculation has not converged ({calc.stop_reason}). {cure}")
+
+
+def with_its_core(calc: DIVA) -> Solution:
+    """Its solution, once it is known that a new run would freeze the same orbitals."""
+    is_frozen = results_of(calc).frozen.option is not None
+    if is_frozen and calc._scf.mo_coeff is None:
+        run(calc._scf)  # the results are from a chkfile, and the core follows the SCF
+    solution = solution_of(calc)
+    if is_frozen:
+        refuse_other_core(solution, options_of(calc).mo_coeff)
+    return solution
 
 
 def own_mean_field(calc: DIVA) -> MeanField:
@@ -37,22 +53,26 @@ def own_mean_field(calc: DIVA) -> MeanField:
     return mf.set(verbose=min(mf.verbose, logger.ERROR))
 
 
-def _follower(calc: DIVA, mf: MeanField) -> DIVA:
+def _follower(calc: DIVA, mf: MeanField, mo_coeff: Array | None = None) -> DIVA:
     """It has the functional and the frozen orbitals of the results, whatever the options are."""
     results = results_of(calc)
     functional = (
         calc.functional if isinstance(results.functional, NotStored) else results.functional
     )
-    follower = DIVA(mf, functional, frozen=results.frozen.option)
+    follower = DIVA(mf, functional, frozen=results.frozen.option, mo_coeff=mo_coeff)
     return follower.set(max_cycle=calc.max_cycle, max_memory=calc.max_memory, chkfile=None)
 
 
-def followed(calc: DIVA, mf: MeanField, cure: str) -> DIVA:
-    """The minimum of ``calc`` for another mean field, tightly converged."""
-    nearby = _follower(calc, mf)
+def followed(calc: DIVA, mf: MeanField, cure: str, mo_coeff: Array | None = None) -> DIVA:
+    """The minimum of ``calc`` for another mean field, tightly converged.
+
+    ``mo_coeff`` holds the orbitals that are frozen, if they are not those of ``mf``.
+    """
+    nearby = _follower(calc, mf, mo_coeff)
     nearby.set(**{name: min(getattr(calc, name), value) for name, value in TOLERANCES.items()})
     nearby.kernel(start=calc)
     if not nearby.converged:
+        cure = results_of(nearby).cure or cure
         raise RuntimeError(
             f"A run for a finite difference did not converge ({nearby.stop_reason}). {cure}"
         )

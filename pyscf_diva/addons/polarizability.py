@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from pyscf.lib import logger
 
 from pyscf_diva.addons import nearby
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_model, refuse_periodic
-from pyscf_diva.method import DIVA, results_of
+from pyscf_diva.method import DIVA, options_of, results_of
 
 # In atomic units. A stronger field brings in the hyperpolarisability, and a weaker one the
 # errors of convergence.
@@ -50,13 +52,15 @@ def polarizability(calc: DIVA) -> Array:
             'algorithm="soft".'
         )
     positions = calc.mol.intor_symmetric("int1e_r")
-    cure = "Raise max_cycle."
-    centre = nearby.followed(calc, _in_field(calc, 0 * positions[0]), cure)
+    nearby.with_its_core(calc)
+    mo_coeff = options_of(calc).mo_coeff if results_of(calc).frozen.option else None
+    followed = partial(nearby.followed, cure="Raise max_cycle.", mo_coeff=mo_coeff)
+    centre = followed(calc, _in_field(calc, 0 * positions[0]))
     tensor = np.zeros((3, 3))
     from_energies = np.zeros(3)
     for axis in range(3):
         for field in (_FIELD, -_FIELD):
-            run = nearby.followed(centre, _in_field(calc, field * positions[axis]), cure)
+            run = followed(centre, _in_field(calc, field * positions[axis]))
             dm = run.make_rdm1().reshape(-1, *positions[0].shape).sum(axis=0)
             tensor[axis] -= np.tensordot(positions, dm) / (2 * field)
             from_energies[axis] -= (results_of(run).e_tot - results_of(centre).e_tot) / field**2

@@ -20,7 +20,7 @@ from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
 from pyscf_diva.hamiltonian.geometry import Geometry, layout, molecule_at
 from pyscf_diva.hamiltonian.mean_field import MeanField, detached, spin_counts
 from pyscf_diva.hamiltonian.orbitals import by_spin
-from pyscf_diva.method import DIVA, results_if_any, results_of
+from pyscf_diva.method import DIVA, refuse_before_scf, refuse_to_move, results_if_any, results_of
 from pyscf_diva.results.resumption import StartMisfit
 from pyscf_diva.run.origin import carried_orbitals
 
@@ -91,8 +91,9 @@ class Scanner(lib.SinglePointScanner):
         last = self.copy()
         scf_guess = _scf_guess(self._scf) if layout(mol) == layout(self.mol) else None
         self._reviewed = results_if_any(last) is not None and scf_guess is not None
+        refuse_before_scf(self.copy().reset(mol))
+        self._has_own_orbitals = True
         self.reset(mol)
-        spin_counts(self._scf)  # refuses a count that the SCF would round, or fail on
         self._scf.kernel(dm0=scf_guess)
         if kwargs or not self._follow(last):
             self.kernel(**kwargs)
@@ -158,6 +159,7 @@ def as_scanner(calc: DIVA) -> Any:
     if isinstance(calc, Scanner):
         return calc
     refuse_fixed_nuclei(calc._scf, "A scanner")
+    refuse_to_move(calc, "A scanner")
     name = type(calc).__name__ + Scanner.__name_mixin__
     return lib.set_class(Scanner(calc), (Scanner, type(calc)), name)
 

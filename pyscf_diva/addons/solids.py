@@ -99,7 +99,7 @@ class KDIVA(DIVA):
         self._warn_of_rough_lines()
         return bands_of(solution_of(self), self._cell_results())
 
-    def make_rdm2(self) -> NoReturn:
+    def make_rdm2(self, ao_repr: bool = False) -> NoReturn:
         """Is refused with k-points."""
         _refuse("make_rdm2")
 

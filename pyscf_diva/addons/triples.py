@@ -139,10 +139,12 @@ def triples(calc: DIVA) -> float:
         floats = 2 * len(spins.strong) * vectors + _COPIES * sum(block.size for block in t)
         memory.refuse_large_triples(floats, calc.max_memory)
 
+    # In a crystal the strong levels always have Madelung's shift, as in PySCF's (T).
+    shift = solution.integrals.madelung - solution.integrals.ewald
     each_spin = []
     for spin, orbitals in enumerate(natural.orbitals @ rotations.joined()):
         vectors, signs = solution.factors(orbitals, orbitals, reserve)
-        own_levels = np.append(levels.strong[spin], levels.weak[spin])
+        own_levels = np.append(levels.strong[spin] - shift, levels.weak[spin])
         each_spin.append(_Spin(spins.strong[spin], own_levels, vectors).padded())
     solver = SimpleNamespace(
         mol=gto.Mole(),

@@ -2,7 +2,7 @@
 
 A fragment holds whole electrons. If their mean number has the fractional part f, its variance is
 at least f (1 − f). A 2-RDM that is not N-representable can fall short of that. It then smears an
-electron over two distant fragments, and gains the repulsion that it ought to pay.
+electron over distant fragments, and gains the repulsion that it ought to pay.
 """
 
 from __future__ import annotations
@@ -18,7 +18,10 @@ from pyscf_diva.density import diagonal
 
 
 def missing_variance(problem: Problem, point: Point) -> float:
-    """The most that any fragment lacks. It is 0 for a true state, and about ¼ at worst."""
+    """Half of what all fragments lack together, since each gains its own share of the repulsion.
+
+    It is 0 for a true state, and (k − 1) / 2k for an electron that is smeared over k fragments.
+    """
     spins = problem.spins
     n = point.occupations
     t = point.frame.cumulant_amplitudes(spins, problem.link, point.state.amplitudes)
@@ -31,5 +34,5 @@ def missing_variance(problem: Problem, point: Point) -> float:
         mean = spins.weight * np.vdot(projector, point.matrix.sum(axis=0))
         variance = 2 * repulsion + mean - mean**2
         fraction = mean % 1
-        missing = max(missing, float(fraction * (1 - fraction) - variance))
+        missing += max(0.0, float(fraction * (1 - fraction) - variance)) / 2
     return missing

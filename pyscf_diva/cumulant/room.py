@@ -12,8 +12,10 @@ from pyscf_diva.cumulant.spins import Spins
 
 # From so many orbitals on, single precision saves time.
 _WORTH_ROUNDING = 36
-# The copies of the amplitudes that a search and an evaluation hold, without those of L-BFGS.
+# The copies of the amplitudes that a step and an evaluation hold, without those of L-BFGS.
 _COPIES = 14
+# Those that a search holds beside them: its best point, the results so far, and the next starts.
+_SEARCH_COPIES = 6
 # The arrays (n, n, P) for each set of orbitals: the vectors in them, Y, and blocks of both.
 _VECTOR_ARRAYS = 2.5
 # The matrices (n, n) for each pair of strong orbitals, in the particle ladder.
@@ -46,7 +48,7 @@ def _one_step(spins: Spins) -> int:
 def least_floats(spins: Spins, vectors: int | None) -> int:
     """With so many ``vectors`` of factorised integrals. None stands for on-site ones."""
     size = spins.size
-    floats = _COPIES * _amplitudes(spins) + _SHORTEST_HISTORY * _one_step(spins)
+    floats = (_COPIES + _SEARCH_COPIES) * _amplitudes(spins) + _SHORTEST_HISTORY * _one_step(spins)
     if vectors is None:
         # A closed shell is expanded to three blocks.
         return floats + 4 * _amplitudes(spins) * (spins.weight - 1) + _SITE_ARRAYS * size**3
@@ -70,5 +72,5 @@ class Room:
         kept = 0.0 if vectors is None else min(spare, ladder.all_floats(spins.size))
         step = _one_step(spins)
         wanted = min(_LONGEST_HISTORY, max(_USUAL_HISTORY, _CHEAP_HISTORY // step))
-        affordable = _SHORTEST_HISTORY + max(spare - kept, _CHEAP_HISTORY / 8) / step
+        affordable = _SHORTEST_HISTORY + (spare - kept) / step
         return cls(history=int(min(wanted, affordable)), spare=kept)

@@ -108,7 +108,9 @@ def resolve(functional: Choice) -> AnyFunctional:
 def recipe(functional: AnyFunctional) -> list[Any] | None:
     """The class and the ``arguments`` of a built-in functional, for a chkfile. Else None."""
     for kind in type(functional.given).__mro__:
-        if kind in _CLASSES.values():
+        # With another link it is another functional, and nothing in the file would show that.
+        has_its_link = getattr(functional, "link", None) is getattr(kind, "link", None)
+        if kind in _CLASSES.values() and has_its_link:
             return [kind.__name__, list(getattr(functional.given, "arguments", ()))]
     return None
 

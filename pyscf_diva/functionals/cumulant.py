@@ -12,15 +12,9 @@ class Cumulant(FunctionalOfAmplitudes):
     link = KeepingTheTrace()
     keeps_the_trace = True
 
-    def __repr__(self) -> str:
-        return "Cumulant()"
-
 
 class ODC12(FunctionalOfAmplitudes):
     """A. Yu. Sokolov and H. F. Schaefer, J. Chem. Phys. 139, 204110 (2013)."""
 
     link = PartialTrace()
     keeps_the_trace = False
-
-    def __repr__(self) -> str:
-        return "ODC12()"

@@ -172,6 +172,10 @@ class FunctionalOfAmplitudes(AnyFunctional):
     lies_below_hartree_fock = True
     takes_executor = True
 
+    def __repr__(self) -> str:
+        own_link = type(self.link).__name__ if "link" in vars(self) else ""
+        return f"{type(self).__name__}({own_link})"
+
     def refuse_unfit(self, mf: MeanField) -> None:
         if has_k_points(mf):
             raise NotImplementedError(

@@ -10,12 +10,14 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyscf_diva.density import Array, compose
 from pyscf_diva.hamiltonian.basis import Basis
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian, for_each_spin
 from pyscf_diva.hamiltonian.integrals import Integrals
-from pyscf_diva.hamiltonian.orbitals import by_spin
+from pyscf_diva.hamiltonian.mean_field import MeanField
+from pyscf_diva.hamiltonian.orbitals import by_spin, checked_orbitals
 from pyscf_diva.orbital_objective import Indices
 
 # A frozen orbital's occupation in the mean field is 0 or 2 to within this.
@@ -37,13 +39,38 @@ def checked_frozen(frozen: Any) -> int | list[int] | None:
         return [int(index) for index in frozen] or None
     raise ValueError(
         f"frozen must be a number of orbitals or a list of their indices, not {frozen!r}. Both "
-        "spins share it. set_frozen() picks the chemical core."
+        "spins share it: of UMP2's make_fno, pass frozen[0]. set_frozen() picks the chemical core."
     )
 
 
 def frozen_indices(frozen: int | list[int]) -> Indices:
     """The orbitals of the mean field that the option names."""
     return np.arange(frozen) if isinstance(frozen, int) else np.array(frozen)
+
+
+def checked_choice(mo_coeff: Any, overlap: Array) -> Array:
+    """The user's orbitals (nao, count) for ``frozen`` to count. Of two spins, the first."""
+    try:
+        return checked_orbitals(mo_coeff, overlap).copy()
+    except (ValueError, TypeError, IndexError, NotImplementedError):
+        raise ValueError(
+            f"mo_coeff must hold real, orthonormal orbitals as columns of {len(overlap)} rows, in "
+            "the AO basis of this geometry, as MP2's make_fno returns them."
+        ) from None
+
+
+def orbitals_to_freeze(mf: MeanField, mo_coeff: ArrayLike | None) -> tuple[Array, Array]:
+    """The orbitals that ``frozen`` counts, and the electrons that the mean field gives each.
+
+    They are ``mo_coeff``, or else those of the mean field's first spin.
+    """
+    spins = by_spin(mf)
+    orbitals = np.asarray(spins[0][0])
+    if mo_coeff is not None:
+        orbitals = checked_choice(mo_coeff, mf.get_ovlp())
+    count = orbitals.shape[1]
+    filling = np.sum([np.append(n, np.zeros(count))[:count] for _, n in spins], axis=0)
+    return orbitals, filling
 
 
 @dataclass(frozen=True)
@@ -55,11 +82,11 @@ class Partition:
     empty: Array
 
     @classmethod
-    def of_mean_field(cls, whole: Hamiltonian, frozen: int | list[int]) -> Partition:
-        """Of an unrestricted mean field, the orbitals of the first spin."""
-        spins = by_spin(whole.mf)
-        orbitals = np.asarray(spins[0][0])
-        filling = np.sum([occupations[: orbitals.shape[1]] for _, occupations in spins], axis=0)
+    def of_mean_field(
+        cls, whole: Hamiltonian, frozen: int | list[int], mo_coeff: ArrayLike | None = None
+    ) -> Partition:
+        """``mo_coeff`` stands in for the mean field's orbitals."""
+        orbitals, filling = orbitals_to_freeze(whole.mf, mo_coeff)
         chosen = frozen_indices(frozen)
         count = len(filling)
         if not 0 <= chosen.min() <= chosen.max() < count or len(set(chosen)) < len(chosen):
@@ -90,6 +117,11 @@ class Partition:
     def of_results(cls, mo_coeff: Array, full: int, empty: int) -> Partition:
         orbitals = mo_coeff.reshape(-1, *mo_coeff.shape[-2:])[0]
         return cls(*np.split(orbitals, [full, orbitals.shape[1] - empty], axis=1))
+
+    def distance(self, other: Partition, basis: Basis) -> float:
+        """The largest overlap of one of our active orbitals with a frozen one of the other."""
+        frozen = np.hstack([other.full, other.empty])
+        return float(abs(self.active.T @ basis.dual @ basis.dual.T @ frozen).max(initial=0))
 
 
 def active_hamiltonian(

@@ -210,6 +210,11 @@ def run(mf: MeanField) -> MeanField:
     return detached(mf)
 
 
+def has_bare_orbitals(mf: MeanField) -> bool:
+    """Whether they are the eigenvectors of h, as PySCF takes them for a single electron."""
+    return bool(mf.istype("HF1e"))
+
+
 def is_customised(mf: MeanField, method: str) -> bool:
     """Whether a method comes from somewhere other than PySCF itself."""
     owner = next(cls for cls in type(mf).__mro__ if method in vars(cls))

@@ -52,6 +52,25 @@ def _convert_hopping(own: MeanField, hcore: Array) -> bool:
     return True
 
 
+def refuse_at_once(mf: MeanField, max_memory: float, reserve: Reserve) -> None:
+    """Those checks of ``read`` that need no SCF, for a molecule."""
+    refuse_unsupported(mf)
+    _checked(detached(mf), max_memory, reserve)
+
+
+def _checked(
+    own: MeanField, max_memory: float, reserve: Reserve | None
+) -> tuple[Array, Array, Array, Array | None]:
+    """The electrons of each spin, h, S, and U if the interaction is on-site."""
+    nelec = np.array(spin_counts(own), dtype=float)
+    hcore, overlap = one_body_matrices(own)
+    onsite = find_onsite(own, overlap)
+    _refuse_large_run(hcore, onsite, len(nelec), max_memory)
+    if reserve is not None:
+        reserve(len(overlap), nelec, integrals_of(own, onsite), max_memory)
+    return nelec, hcore, overlap, onsite
+
+
 def read(
     mf: MeanField,
     max_memory: float = np.inf,
@@ -67,13 +86,8 @@ def read(
         if reserve is not None:
             reserve(*size_of_supercell(mf), None, max_memory)
         mf = supercell_of(mf, max_memory, needs_state=mo_coeff is None)
-    nelec = np.array(spin_counts(mf), dtype=float)
     own = detached(mf)
-    hcore, overlap = one_body_matrices(own)
-    onsite = find_onsite(own, overlap)
-    _refuse_large_run(hcore, onsite, len(nelec), max_memory)
-    if reserve is not None:
-        reserve(len(overlap), nelec, integrals_of(own, onsite), max_memory)
+    nelec, hcore, overlap, onsite = _checked(own, max_memory, reserve)
     converted = _convert_hopping(own, hcore)
     if mo_coeff is None and mf.mo_coeff is None:
         # PySCF cannot run on such an h, or on integer integrals, so our copy runs in its place.

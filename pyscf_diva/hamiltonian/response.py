@@ -20,6 +20,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from pyscf_diva.density import Array, compose, diagonal, transpose
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian.mean_field import has_bare_orbitals
 from pyscf_diva.hamiltonian.orbitals import by_spin
 from pyscf_diva.orbital_objective import Indices
 
@@ -53,7 +54,10 @@ class Response:
 
 
 class HartreeFock:
-    """The mean field of a Hamiltonian, with the indices of its ``frozen`` orbitals."""
+    """The mean field of a Hamiltonian, with the indices of its ``frozen`` orbitals.
+
+    Unless it ``has_field``, its F is h alone.
+    """
 
     def __init__(self, hamiltonian: Hamiltonian, frozen: Indices) -> None:
         self._hamiltonian = hamiltonian
@@ -76,6 +80,7 @@ class HartreeFock:
             )
         self._is_frozen = np.isin(np.arange(self._n.shape[1]), frozen)
         self._gamma = compose(self._orbitals, self._n)
+        self.has_field = not has_bare_orbitals(hamiltonian.mf)
         dual = hamiltonian.basis.dual
         hcore = dual @ hamiltonian.hcore @ dual.T
         self._fock = self._in_orbitals(hcore + self._field(self._gamma))
@@ -90,6 +95,8 @@ class HartreeFock:
 
     def _field(self, matrices: Array) -> Array:
         """J − K of each spin's matrix in the AO basis, with the reaction field of a solvent."""
+        if not self.has_field:
+            return np.zeros_like(matrices)
         total = matrices.sum(axis=0)
         distinct = matrices[:1] if self._is_closed_shell else matrices
         coulomb, exchange = self._hamiltonian.integrals.get_jk(total, distinct)
@@ -124,7 +131,7 @@ class HartreeFock:
         in_aos = self._orbitals @ multipliers @ transpose(self._orbitals)
         field = self._field(in_aos)
         solvent = self._hamiltonian.solvent
-        if solvent:  # the nuclei have their part in any reaction field
+        if solvent and self.has_field:  # the nuclei have their part in any reaction field
             field = field - solvent(np.zeros_like(in_aos[0]))[1]
         return self._fock @ multipliers + self._in_orbitals(field) * self._n[:, None, :]
 

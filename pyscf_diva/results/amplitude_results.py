@@ -9,10 +9,10 @@ import numpy as np
 from pyscf import gto
 
 from pyscf_diva.cumulant.energy import NaturalFrame
-from pyscf_diva.cumulant.problem import spins_of
+from pyscf_diva.cumulant.problem import Link, spins_of
 from pyscf_diva.cumulant.spins import Blocks, Spins
 from pyscf_diva.density import Array, transpose
-from pyscf_diva.functionals import FunctionalOfAmplitudes
+from pyscf_diva.functionals import FunctionalOfAmplitudes, NotStored
 from pyscf_diva.results.results import GivenOrbitals, Results, Stored
 from pyscf_diva.solvers.amplitude.false_minima import HANDICAP
 
@@ -68,7 +68,7 @@ class GivenAmplitudes(GivenOrbitals):
 class AmplitudeResults(Results):
     """``advice`` is set if the run has met a limit of its functional."""
 
-    functional: FunctionalOfAmplitudes
+    functional: FunctionalOfAmplitudes | NotStored
     terms: AmplitudeTerms
     advice: str | None = None
 
@@ -77,10 +77,19 @@ class AmplitudeResults(Results):
     other_branch: ClassVar[float] = 1e-5
     format_version: ClassVar[int] = 4
 
+    @property
+    def link(self) -> Link:
+        if isinstance(self.functional, NotStored):
+            raise NotImplementedError(
+                "These amplitudes are those of your own functional, which a chkfile does not hold. "
+                "Give it to DIVA before update_from_chk()."
+            )
+        return self.functional.link
+
     def natural_state(self) -> NaturalState:
         terms = self.terms
         spins = terms.spins
-        link = self.functional.link
+        link = self.link
         frame = NaturalFrame.of(spins, terms.amplitudes)
         rotation = terms.rotation @ frame.rotations.joined()
         return NaturalState(

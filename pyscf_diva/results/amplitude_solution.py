@@ -18,6 +18,9 @@ from pyscf_diva.results.amplitude_results import AmplitudeResults
 from pyscf_diva.results.density_matrices import TwoParticle, pair_density
 from pyscf_diva.results.solution import Solution
 
+# The copies of the amplitudes that the cumulant's rows need: c, t, and the weights of the ring.
+_COPIES_FOR_RDM2 = 8
+
 
 class AmplitudeSolution(Solution[AmplitudeResults]):
     @property
@@ -27,8 +30,16 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
     def lagrangian(self) -> Array:
         return self.results.terms.lagrangian
 
-    def _found_and_stored(self) -> tuple[float, float]:
-        return self._repulsion(), self.results.terms.repulsion
+    def _found_and_stored(self) -> list[tuple[float, float]]:
+        results = self.results
+        hamiltonian = self.hamiltonian
+        energy = self._energy_from_lagrangian(hamiltonian.background)
+        if hamiltonian.onsite is not None:
+            # Version 0.4 ran ODC-12, which misses a few electrons, in another constant potential.
+            missed = abs(results.electrons_by_spin - hamiltonian.nelec).sum()
+            margin = missed * (abs(hamiltonian.hcore).max() + abs(hamiltonian.onsite).max())
+            energy = float(np.clip(results.e_tot, energy - margin, energy + margin))
+        return [(self._repulsion(), results.terms.repulsion), (energy, results.e_tot)]
 
     def interaction_lagrangian(self, bare: Hamiltonian, others: Array) -> Array:
         """The others count as weak orbitals without any amplitudes."""
@@ -51,6 +62,10 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
         t = tuple(block.astype(rough_precision(natural.spins)) for block in natural.t)
         row = Cumulant(natural.spins, t).row
         return derivatives.of_two_rdm(TwoRDM(self.results.density().matrix, natural.orbitals, row))
+
+    @staticmethod
+    def floats_beside_rdm2(results: AmplitudeResults) -> int:
+        return _COPIES_FOR_RDM2 * sum(block.size for block in results.terms.amplitudes)
 
     @staticmethod
     def rdm2(results: AmplitudeResults) -> TwoParticle:

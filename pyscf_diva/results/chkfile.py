@@ -94,12 +94,15 @@ class Writer:
         storage.refuse_unusable(self._path)
 
     def _store(self, data: dict[str, Any], file: h5py.File) -> None:
-        if _KEY in file:
-            del file[_KEY]
         if "scf" not in file and self._mol.natm:
-            file.pop("mol", None)
-            file["mol"] = self._mol.dumps()
-        file.create_group(_KEY).update(data)
+            storage.put(file, "mol", self._mol.dumps().encode())
+        if not isinstance(file.get(_KEY), h5py.Group):
+            file.pop(_KEY, None)
+        group = file.require_group(_KEY)
+        for name in group.keys() - data.keys():
+            del group[name]
+        for name, value in data.items():
+            storage.put(group, name, value)
 
     def write(self, results: Results) -> None:
         try:
@@ -136,6 +139,8 @@ def _read(path: str) -> tuple[dict[str, Any], dict[str, Any]]:
     if not np.array_equal(data.pop("checksum", None), _checksum(data)):
         raise ValueError(damaged)
     details = json.loads(data.pop("details"))
+    if version < 1 or (version == 1) != ("alpha" in details):
+        raise ValueError(damaged)
     if version == 1:
         _from_format_1(details, float(data["e_tot"]))
     return data, details
@@ -177,6 +182,7 @@ def _decode(data: dict[str, Any], details: dict[str, Any], own: AnyFunctional) -
         "algorithm": details["algorithm"],
         "frozen": FrozenOrbitals(*details["frozen"]),
         "onsite": _array(details["onsite"]),
+        "fingerprint": details["system"],
     }
     return restored(fields, Stored(data, details))
 

@@ -26,6 +26,26 @@ def make_rdm1(mo_coeff: Any, mo_occ: Any, ao_repr: bool) -> Array:
     return compose(np.asarray(mo_coeff) if ao_repr else np.eye(len(mo_occ)), np.asarray(mo_occ))
 
 
+def _part_to_ao(part: Array, left: Array, right: Array) -> Array:
+    """A row at a time, and in place if there are as many orbitals as AOs."""
+    nao, size = left.shape
+    result = part if nao == size else np.zeros((nao,) * 4)
+    for p in range(size):
+        result[p] = np.tensordot(left, right @ part[p] @ right.T, 1)
+    for q in range(nao):
+        result[:, q] = np.tensordot(left, result[:size, q], 1)
+    return result
+
+
+def to_ao(dm2: TwoParticle, orbitals: Array) -> TwoParticle:
+    """From the ``orbitals`` (spins, nao, n). It overwrites ``dm2``."""
+    up, down = orbitals[0], orbitals[-1]
+    if isinstance(dm2, tuple):
+        aa, ab, bb = dm2
+        return _part_to_ao(aa, up, up), _part_to_ao(ab, up, down), _part_to_ao(bb, down, down)
+    return _part_to_ao(dm2, up, up)
+
+
 def pair_density(first: Array, second: Array, exchange_weights: Array | float) -> Array:
     """n_p n_r δ_pq δ_rs − B_pq δ_ps δ_qr, for two sets of occupations."""
     p, q = np.indices((len(first), len(second)))

@@ -14,29 +14,26 @@ from dataclasses import replace
 import numpy as np
 
 from pyscf_diva.density import Array
+from pyscf_diva.hamiltonian.canonical import CONVERGED
 from pyscf_diva.hamiltonian.derivatives import Derivatives
 from pyscf_diva.hamiltonian.frozen import Partition, frozen_indices
 from pyscf_diva.hamiltonian.response import HartreeFock
 from pyscf_diva.results.solution import Solution
 
-# The mean field's F between its classes of orbitals is at most this, in Eh. The forces are then
-# good to about a hundredth of it.
-_CONVERGED = 3e-4
-# Its frozen orbitals are those of the results to within this angle.
+# The mean field's frozen orbitals are those of the results to within this angle.
 _SAME_ORBITALS = 1e-3
 
 
-def refuse_other_core(solution: Solution) -> None:
-    """Raise unless the frozen orbitals of the results are those of the mean field."""
+def refuse_other_core(solution: Solution, mo_coeff: Array | None) -> None:
+    """Raise unless the frozen orbitals of the results are in ``mo_coeff``, or the mean field's."""
     hamiltonian = solution.hamiltonian
-    frozen = solution.results.frozen
-    assert frozen.option is not None
-    theirs = Partition.of_mean_field(hamiltonian, frozen.option)
-    ours = Partition.of_results(solution.results.mo_coeff, frozen.full, frozen.empty)
-    overlap = hamiltonian.basis.dual @ hamiltonian.basis.dual.T
-    if abs(ours.active.T @ overlap @ np.hstack([theirs.full, theirs.empty])).max() > _SAME_ORBITALS:
+    frozen = solution.results.frozen.option
+    assert frozen is not None
+    theirs = Partition.of_mean_field(hamiltonian, frozen, mo_coeff)
+    if solution.results.partition.distance(theirs, hamiltonian.basis) > _SAME_ORBITALS:
         raise ValueError(
-            "The results are stale: their frozen orbitals are not the mean field's. Call kernel()."
+            "The results are stale: their frozen orbitals are not the mean field's. Call kernel(), "
+            "or give DIVA the mo_coeff that they were frozen from."
         )
 
 
@@ -44,7 +41,7 @@ def _mean_field(solution: Solution) -> HartreeFock:
     frozen = solution.results.frozen.option
     assert frozen is not None
     mean_field = HartreeFock(solution.hamiltonian, frozen_indices(frozen))
-    if mean_field.error > _CONVERGED:
+    if mean_field.error > CONVERGED:
         raise ValueError(
             "Forces with frozen orbitals need a converged Hartree–Fock mean field, whose orbitals "
             "they follow. Converge it and run again (a linear radical may need mol.symmetry = "
@@ -95,13 +92,18 @@ def electronic_gradient(solution: Solution, derivatives: Derivatives) -> Array:
     gradient = derivatives.hcore(total + relaxation)
     gradient -= derivatives.overlap(lagrangian + response.weighted)
     gradient += derivatives.mean_field(solution.integrals, core, core / 2 + active)
-    gradient += derivatives.mean_field(hamiltonian.integrals, response.multipliers, response.gamma)
     gradient += solution.active.interaction_gradient(derivatives)
-    if solvent := hamiltonian.solvent:
+    solvent = hamiltonian.solvent
+    if solvent:
+        gradient += solvent.derivative(total)
+    if not mean_field.has_field:
+        return gradient
+    gradient += derivatives.mean_field(hamiltonian.integrals, response.multipliers, response.gamma)
+    if solvent:
         # Its energy is quadratic in the density, so this difference is exact.
         scf_total = response.gamma.sum(axis=0)
         change = solvent.derivative(scf_total + relaxation) - solvent.derivative(
             scf_total - relaxation
         )
-        gradient += solvent.derivative(total) + change / 2
+        gradient += change / 2
     return gradient

@@ -54,16 +54,16 @@ class MatrixSolution(Solution[Results]):
         assert gradient is not None
         return gradient
 
-    def _found_and_stored(self) -> tuple[float, float] | None:
+    def _found_and_stored(self) -> list[tuple[float, float]]:
         functional = _functional(self.results)
         if functional is None:
-            return None
+            return []
         hamiltonian = self.hamiltonian
         density = self.density
         one_body = hamiltonian.one_body(density)[0]
         interaction = functional.energy_and_gradient(hamiltonian, density)[0]
         solvation = hamiltonian.reaction_field(2 * density.matrix.mean(axis=0))[0]
-        return one_body + interaction + solvation, self.results.e_tot
+        return [(one_body + interaction + solvation, self.results.e_tot)]
 
     @staticmethod
     def rdm2(results: Results) -> TwoParticle:

@@ -89,7 +89,7 @@ def collect(
         mo_occ=spin_summed(n),
         mo_energy=unstack(levels),
         jk_builds=hamiltonian.builds + outcome.evaluations,
-        double_occupation=point.double_occupation,
+        double_occupation=None if hamiltonian.is_partial else point.double_occupation,
         terms=terms,
         advice=_advice(functional, outcome),
         functional=functional,

@@ -44,8 +44,11 @@ class OrbitalSolution(Solution[OrbitalResults]):
             results.terms.exchange_weights[block],
         )
 
-    def _found_and_stored(self) -> tuple[float, float]:
-        return self._repulsion(), self.results.terms.repulsion
+    def _found_and_stored(self) -> list[tuple[float, float]]:
+        return [
+            (self._repulsion(), self.results.terms.repulsion),
+            (self._energy_from_lagrangian(), self.results.e_tot),
+        ]
 
     @staticmethod
     def rdm2(results: OrbitalResults) -> TwoParticle:

@@ -11,6 +11,7 @@ from pyscf import gto
 
 from pyscf_diva.density import Array, Density, angles_of, compose, spin_summed, unstack
 from pyscf_diva.functionals import AnyFunctional
+from pyscf_diva.hamiltonian.frozen import Partition
 from pyscf_diva.orbital_objective import Indices
 from pyscf_diva.records import Cycle, PseudoKohnSham, StopReason
 from pyscf_diva.results.natural_orbitals import in_phase
@@ -90,6 +91,7 @@ class Results(Shown):
         onsite: U of each site, if the interaction is on-site.
         pks_inversion: All that is needed to build the pKS system. None without Löwdin orbitals.
         pks_ensemble: That system, once it has been built.
+        fingerprint: That of the Hamiltonian. Results that version 0.4 pickled have none.
     """
 
     functional: AnyFunctional
@@ -98,6 +100,7 @@ class Results(Shown):
     onsite: Array | None = None
     pks_inversion: Inversion | None = None
     pks_ensemble: Ensemble | None = None
+    fingerprint: list[float] | None = None
 
     # Whether γ is all there is to know of the minimum.
     is_fixed_by_density: ClassVar[bool] = True
@@ -123,6 +126,10 @@ class Results(Shown):
         ours = own.reshape(-1, size, size).sum(axis=0)
         theirs = np.reshape(dm, (-1, size, size)).sum(axis=0)
         return np.allclose(ours, theirs, rtol=1e-7, atol=1e-7)
+
+    @property
+    def partition(self) -> Partition:
+        return Partition.of_results(self.mo_coeff, self.frozen.full, self.frozen.empty)
 
     def active(self: SomeResults) -> SomeResults:
         """Those of the orbitals that were not frozen."""

@@ -12,7 +12,7 @@ import numpy as np
 from pyscf_diva.density import Array, Density
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.derivatives import Derivatives
-from pyscf_diva.hamiltonian.frozen import Partition, active_hamiltonian
+from pyscf_diva.hamiltonian.frozen import active_hamiltonian
 from pyscf_diva.hamiltonian.integrals import Integrals
 from pyscf_diva.hamiltonian.integrals.in_orbitals import Reserve
 from pyscf_diva.results.density_matrices import TwoParticle
@@ -20,6 +20,10 @@ from pyscf_diva.results.results import SomeResults
 
 # Elements of h may differ by this much, relative to the energy scale.
 _SAME_HCORE = 1e-7
+# Energies may differ by this much, since they hold factorised integrals.
+_SAME_ENERGY = 1e-6
+# A step on the way to a minimum can have single precision, and so this error in its correlation.
+_ROUNDED = 1e-5
 
 
 @dataclass(frozen=True)
@@ -44,10 +48,7 @@ class Solution(ABC, Generic[SomeResults]):
         results = self.results
         if results.frozen.option is None:
             return self
-        partition = Partition.of_results(
-            results.mo_coeff, results.frozen.full, results.frozen.empty
-        )
-        hamiltonian = active_hamiltonian(self.hamiltonian, partition, self.integrals)
+        hamiltonian = active_hamiltonian(self.hamiltonian, results.partition, self.integrals)
         return type(self)(results.active(), hamiltonian)
 
     def factors(self, left: Array, right: Array, reserve: Reserve) -> tuple[Array, Array]:
@@ -86,9 +87,14 @@ class Solution(ABC, Generic[SomeResults]):
     def rdm2(results: SomeResults) -> TwoParticle:
         """In the natural orbitals. It needs no Hamiltonian."""
 
+    @staticmethod
+    def floats_beside_rdm2(results: SomeResults) -> int:
+        """What ``rdm2`` holds at its peak, beyond its result and arrays of N³."""
+        return 0
+
     @abstractmethod
-    def _found_and_stored(self) -> tuple[float, float] | None:
-        """An energy from the Hamiltonian, and the same from the results. None if there is none."""
+    def _found_and_stored(self) -> list[tuple[float, float]]:
+        """Energies from the Hamiltonian, each with the same from the results."""
 
     def is_consistent(self) -> bool:
         """Whether the Hamiltonian gives the results back, as far as that can be told."""
@@ -99,26 +105,49 @@ class Solution(ABC, Generic[SomeResults]):
                 return False
         elif not np.allclose(onsite, results.onsite):
             return False
+        if abs(results.electrons_by_spin - self.hamiltonian.nelec).max() > 0.5:
+            return False
         if not self.has_same_hcore(_SAME_HCORE, rounding=1e-9):
             return False
-        energies = self.active._found_and_stored()
-        if energies is None:
-            return True
-        found, stored = energies
-        return abs(found - stored) < 1e-6 * self.hamiltonian.scale + 1e-8 * abs(found)
+        tolerance = _SAME_ENERGY * self.hamiltonian.scale
+        if not (results.converged or results.is_fixed_by_density):
+            tolerance += _ROUNDED * abs(results.e_corr)
+        return all(
+            abs(found - stored) < tolerance + 1e-8 * abs(found)
+            for found, stored in self.active._found_and_stored()
+        )
 
     def has_same_hcore(self, tolerance: float, rounding: float) -> bool:
         """The ``tolerance`` is relative to the energy scale, and the ``rounding`` to each element.
 
-        The pKS system keeps h, where there is one. A chkfile knows h by its fingerprint.
+        The pKS system keeps h, where there is one. Else h is known by its fingerprint.
         """
         inversion = self.results.pks_inversion
         if inversion is None:
-            return True
+            stored = self.results.fingerprint
+            own = self.hamiltonian.fingerprint
+            margin = tolerance * self.hamiltonian.scale * len(self.hamiltonian.oao_coeff)
+            return stored is None or (
+                len(stored) == len(own) and np.allclose(stored, own, rtol=rounding, atol=margin)
+            )
         hcore = self.hamiltonian.hcore[: len(inversion.hcore)]
         return hcore.shape == inversion.hcore.shape and np.allclose(
             hcore, inversion.hcore, rtol=rounding, atol=tolerance * self.hamiltonian.scale
         )
+
+    def _energy_from_lagrangian(self, background: float = 0.0) -> float:
+        """E = E_0 + ½ Σ_spin tr(hγ + λ), with the present h and E_0, and the stored λ.
+
+        λ has h − ``background`` for h.
+        """
+        hamiltonian = self.hamiltonian
+        gamma = self.density.matrix
+        weight = self.density.weight
+        solvation, reaction = hamiltonian.reaction_field(weight * gamma.sum(axis=0))
+        hcore = hamiltonian.hcore[: len(gamma)] - reaction - background * np.eye(len(reaction))
+        traces = np.vdot(gamma, hcore) + np.trace(self.lagrangian(), axis1=1, axis2=2).sum()
+        constant = hamiltonian.energy_nuc + background * hamiltonian.nelec.mean()
+        return float(constant + solvation + weight * traces / 2)
 
     def _repulsion(self) -> float:
         """The Hartree–Fock interaction of γ, with the solvent's energy."""

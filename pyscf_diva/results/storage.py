@@ -12,12 +12,33 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
+import numpy as np
+from numpy.typing import ArrayLike
 
 _ADVICE = "Set chkfile to another path, or to None."
 # Bytes that HDF5 may add to a file beyond those of the data.
 _OVERHEAD = 2**16
 
 Change = Callable[[h5py.File], None]
+
+
+def put(group: h5py.Group, name: str, value: ArrayLike | bytes) -> None:
+    """Into the dataset that is there, if it fits: HDF5 never gets a deleted one's space back.
+
+    A string is padded with zeros to a power of two, so that it has room to grow.
+    """
+    is_string = isinstance(value, bytes)
+    array = np.asarray(value)
+    if is_string:
+        array = array.astype(f"S{2 ** array.itemsize.bit_length()}")
+    old = group.get(name)
+    if isinstance(old, h5py.Dataset) and old.shape == array.shape:
+        has_room = is_string and old.dtype.kind == "S" and old.dtype.itemsize >= array.itemsize
+        if has_room or old.dtype == array.dtype:
+            old[()] = array
+            return
+    group.pop(name, None)
+    group[name] = array
 
 
 def refuse_unreachable(path: str, error: Exception) -> None:

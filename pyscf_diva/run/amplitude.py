@@ -35,7 +35,7 @@ from pyscf_diva.threads import on_one_thread
 # The starts break a molecule's symmetry. Its orbitals get their irreps back if γ is converged to
 # this share of conv_tol_dm.
 _WITH_SYMMETRY = 0.1
-# A double occupation that is further below zero than this is no error of convergence.
+# A probability that is further below zero than this is no error of convergence.
 _NEGATIVE = 1e-4
 # Amplitudes that rounding has pushed over ODC-12's limit come back by this factor.
 _INSIDE = 1 - 1e-7
@@ -78,17 +78,26 @@ def _refuse_sites(functional: FunctionalOfAmplitudes, sites: Array, nelec: Array
         )
 
 
-def _warn_of_overcorrelation(point: Point, log: logger.Logger, of_holes: bool = False) -> None:
-    if point.double_occupation is None:
+def _warn_of_overcorrelation(
+    point: Point, hamiltonian: Hamiltonian, log: logger.Logger, of_holes: bool = False
+) -> None:
+    """A site is doubly occupied, holds either spin alone, or is empty. No chance is negative."""
+    double = point.double_occupation
+    if double is None:
         return
-    sites = diagonal(point.matrix)
-    chances = [point.double_occupation, point.double_occupation + 1 - sites[0] - sites[-1]]
-    names = ["The double occupation", "The chance of an empty site"]
+    up, down = diagonal(hamiltonian.basis.density_to_ao(point.matrix))[[0, -1]]
+    chances = [double, np.minimum(up, down) - double, 1 - up - down + double]
+    names = [
+        "The double occupation",
+        "The chance of a singly occupied site",
+        "The chance of an empty site",
+    ]
     for name, chance in zip(names, chances[::-1] if of_holes else chances, strict=True):
         if chance.min() < -_NEGATIVE:
             log.warn(
                 "%s is negative, down to %.2g, which no state allows. The functional "
-                "overcorrelates on a doped lattice at large U, and its energy is too low.",
+                "overcorrelates at large |U|, on a doped or a polarised lattice, and its energy "
+                "is too low.",
                 name,
                 chance.min(),
             )
@@ -118,8 +127,10 @@ class AmplitudeRun:
         if origin.dm0 is not None and self._given is None:
             self._guess = reference.from_guess(origin.dm0)
         # What is searched in place of a lattice, unless the user has said where to start.
+        # Its constant potential is another, which matters unless the electrons are kept.
         self._lattice = None
-        if hamiltonian.onsite is not None and self._given is None and self._guess is None:
+        has_start = self._given is not None or self._guess is not None
+        if hamiltonian.onsite is not None and self._functional.keeps_the_trace and not has_start:
             self._lattice = StandardLattice.of(hamiltonian)
 
     def _on_own_sites(self, point: Point) -> Point:
@@ -192,7 +203,7 @@ class AmplitudeRun:
         assert results.pks_inversion is not None
         pks = results.pks_inversion.solve(self._progress.show_progress)
         one_body = pks.one_body_energy - self._spins.weight * float(np.vdot(found.potential, sites))
-        _warn_of_overcorrelation(point, log)
+        _warn_of_overcorrelation(point, hamiltonian, log)
         return SiteFunctional(
             e_tot=point.energy,
             e_hxc=point.energy - hamiltonian.energy_nuc - one_body,
@@ -236,4 +247,5 @@ class AmplitudeRun:
         search = MinimumSearch(problem, self._settings(), integrals.room.history, callbacks)
         outcome = search.run(plan, self._submit())
         listener.finish(outcome)
-        _warn_of_overcorrelation(outcome.point, log, lattice is not None and lattice.of_holes)
+        of_holes = lattice is not None and lattice.of_holes
+        _warn_of_overcorrelation(outcome.point, self._hamiltonian, log, of_holes)

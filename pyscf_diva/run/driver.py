@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from pyscf.lib import logger
 
@@ -20,6 +21,24 @@ from pyscf_diva.run.listener import Listener, Outcome
 from pyscf_diva.run.origin import Origin
 from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
+
+# Frozen orbitals that overlap active ones by more than this are other ones.
+_OTHER_ORBITALS = 0.1
+
+
+def _warn_of_other_core(
+    origin: Origin, options: Options, frozen: Partition, whole: Hamiltonian, log: logger.Logger
+) -> None:
+    """A chkfile restores ``frozen``, but not the ``mo_coeff`` that it counted."""
+    last = origin.previous
+    if last is None or origin.dm0 is None or last.frozen.option != options.frozen:
+        return
+    is_restart = last.matches_density(origin.dm0)
+    if is_restart and last.partition.distance(frozen, whole.basis) > _OTHER_ORBITALS:
+        log.warn(
+            "This run freezes other orbitals than the results that it goes on from. Give DIVA "
+            "the mo_coeff that those were frozen from."
+        )
 
 
 def run(
@@ -40,7 +59,8 @@ def run(
     partition = None
     frozen = FrozenOrbitals()
     if options.frozen:
-        partition = Partition.of_mean_field(hamiltonian, options.frozen)
+        partition = Partition.of_mean_field(hamiltonian, options.frozen, options.mo_coeff)
+        _warn_of_other_core(origin, options, partition, hamiltonian, log)
         integrals = options.functional.integrals_to_take(hamiltonian.integrals)
         reference = Reference(active_hamiltonian(hamiltonian, partition, integrals))
         frozen = FrozenOrbitals(options.frozen, partition.full.shape[1], partition.empty.shape[1])
@@ -54,7 +74,7 @@ def run(
         log.warn("v_hxc is None: %s", NO_SITES)
 
     def collect(outcome: Outcome) -> Results:
-        results = job.results(e_reference, outcome)
+        results = replace(job.results(e_reference, outcome), fingerprint=hamiltonian.fingerprint)
         if mesh is not None:
             return per_cell(results, mesh, hamiltonian.basis)
         return embedded(results, partition, whole, frozen) if partition else results

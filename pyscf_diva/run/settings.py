@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections.abc import Callable
@@ -42,9 +43,22 @@ def _check_count(name: str, value: object) -> None:
         raise ValueError(f"{name} must be a positive integer, not {value!r}.")
 
 
+def check_limits(holder: Any) -> None:
+    """The options that every object of PySCF has, and that its functions take on trust."""
+    if not isinstance(holder.verbose, Real):
+        raise TypeError(f"verbose must be a number from 0 to 9, not {holder.verbose!r}.")
+    if not isinstance(holder.max_memory, Real) or math.isnan(holder.max_memory):
+        raise TypeError(
+            f"max_memory must be a number of MB, such as 4000, not {holder.max_memory!r}."
+        )
+
+
 @dataclass(frozen=True)
 class Options:
-    """The options of ``DIVA`` at the start of a run, checked as far as they can be alone."""
+    """The options of ``DIVA`` at the start of a run, checked as far as they can be alone.
+
+    ``mo_coeff`` holds the orbitals that ``frozen`` counts, if they are not the mean field's.
+    """
 
     functional: AnyFunctional
     algorithm: str
@@ -60,6 +74,7 @@ class Options:
     chkfile: str | os.PathLike[str] | None
     callback: Callable[[Cycle], object] | None
     step_callback: Callable[[Cycle], object] | None
+    mo_coeff: Array | None
 
     @classmethod
     def checked(cls, **values: Any) -> Options:
@@ -142,6 +157,10 @@ class Options:
             warnings.warn(f"algorithm has no effect on {functional!r}.", stacklevel=6)
 
     def warn_unused(self) -> None:
+        if self.mo_coeff is not None and not self.frozen:
+            warnings.warn(
+                "mo_coeff has no effect without frozen: all orbitals are optimised.", stacklevel=3
+            )
         if self.executor is not None and not self.functional.takes_executor:
             warnings.warn(
                 f"executor has no effect on {self.functional!r}: its searches build on one "
@@ -154,4 +173,5 @@ class Options:
             warnings.warn('trial has no effect with algorithm="scaling".', stacklevel=3)
 
 
-NAMES = tuple(field.name for field in fields(Options))
+# Those that are attributes of ``DIVA``. Its own mo_coeff is a result.
+NAMES = tuple(field.name for field in fields(Options) if field.name != "mo_coeff")

@@ -12,9 +12,12 @@ from pyscf_diva.run.settings import Options
 _SAME_ENERGY = 1e-7
 
 
-def _cure(results: Results, options: Options) -> str:
+def cure(results: Results, options: Options) -> str:
+    """What to try, for results that have not converged."""
     if results.cure:
         return results.cure
+    if results.stop_reason == "interrupted":
+        return "Go on with kernel(make_rdm1())."
     if results.stop_reason == "max_cycle":
         return "Raise max_cycle, or go on with kernel(make_rdm1())."
     ensemble = results.pks_ensemble
@@ -22,16 +25,16 @@ def _cure(results: Results, options: Options) -> str:
         return 'No pKS system was found for site_occ. algorithm="mono" does without one.'
     if options.trial == "ray":
         return 'The ray cannot move on once an occupation is 0 or 1. Use trial="model".'
-    cure = "The tolerances may be below the rounding error: raise them, or try another dm0."
+    advice = "The tolerances may be below the rounding error: raise them, or try another dm0."
     if recipe(results.functional) is None:
-        return f"If the functional returns a gradient, test it with diva.check_gradient. {cure}"
-    return cure
+        return f"If the functional returns a gradient, test it with diva.check_gradient. {advice}"
+    return advice
 
 
 def log_result(results: Results, options: Options, log: logger.Logger) -> None:
     above = results.e_corr > _SAME_ENERGY * (1 + abs(results.e_tot))
     if not results.converged:
-        log.warn("DIVA not converged (%s). %s", results.stop_reason, _cure(results, options))
+        log.warn("DIVA not converged (%s). %s", results.stop_reason, cure(results, options))
     elif above and results.functional.lies_below_hartree_fock:
         log.warn(
             "The result lies %.3g above the mean field, so it is not the lowest state. %s"

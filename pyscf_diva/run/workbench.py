@@ -36,18 +36,21 @@ from pyscf_diva.solvers.matrix import fixed_sites
 from pyscf_diva.solvers.matrix.interpolation import Hull
 
 
-def _refuse_frozen(options: Options) -> None:
+def read_whole(mf: MeanField, options: Options, max_memory: float) -> Hamiltonian:
+    """The Hamiltonian of all orbitals. What is refused is so before the mean field runs."""
     if options.frozen:
         raise NotImplementedError(
             "at_occupations and interpolate work on all orbitals. Set frozen = None for them."
         )
+    if not isinstance(options.functional, FunctionalOfAmplitudes):
+        options.functional_of_matrix.refuse_unfit(mf)
+    return read(mf, max_memory, reserve=options.refuse_too_large)
 
 
 def _set_up(
     hamiltonian: Hamiltonian, options: Options, log: logger.Logger
 ) -> tuple[Reference, Problem]:
     reference = Reference(hamiltonian)
-    _refuse_frozen(options)
     problem = solvated(options.functional_of_matrix.problem(hamiltonian, reference), hamiltonian)
     review(hamiltonian, reference, log)
     return reference, Progress(log).watch(problem)
@@ -76,7 +79,6 @@ def _over_amplitudes(
     origin: Origin,
     log: logger.Logger,
 ) -> SiteFunctional:
-    _refuse_frozen(options)
     sites = _checked_sites(site_occ, hamiltonian)
     reference = Reference(hamiltonian)
     job = AmplitudeRun(reference, options, origin, Progress(log), FrozenOrbitals())

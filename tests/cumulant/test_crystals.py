@@ -75,3 +75,10 @@ def test_k_points_and_forces_are_refused():
         diva.DIVA(crystals.on_mesh(cell), "cumulant").run()
     with pytest.raises(NotImplementedError, match="periodic"):
         diva.DIVA(mean_field(), "cumulant").Gradients()
+
+
+def test_the_triples_always_have_madelungs_shift():
+    ewald, bare = (mean_field(exxdiv=exxdiv, atom=FOUR_ATOMS) for exxdiv in ("ewald", None))
+    triples = solve(bare, functional="cumulant").triples()
+    assert triples == pytest.approx(solve(ewald, functional="cumulant").triples(), rel=5e-3)
+    assert triples == pytest.approx(cc.RCCSD(bare).run().ccsd_t(), rel=0.2)

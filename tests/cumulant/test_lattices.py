@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pyscf import diva, fci
+from pyscf import diva, fci, mcscf
 from support import DATA, assert_pks_holds, hubbard, molecule, onsite_eri, own_model, solve
 
 ROWS = json.loads((DATA / "cumulant.json").read_text())["lattices"]
@@ -82,6 +82,33 @@ def test_a_negative_double_occupation_warns():
     model = hubbard(diva.lattice.chain(14, periodic=True), 16, 6)
     calc = cumulant(model, searches=1, verbose=2, stdout=log)
     assert calc.double_occupation.min() < 0 and "double occupation is negative" in log.getvalue()
+
+
+@pytest.mark.parametrize("nelec", [(2, 1), (3, 2)])
+def test_an_attractive_lattice_warns_of_its_singly_occupied_sites(nelec):
+    log = StringIO()
+    calc = cumulant(hubbard(diva.lattice.chain(4), -8, nelec), verbose=2, stdout=log)
+    assert (calc.site_occ - calc.double_occupation).min() < 0
+    assert "singly occupied site is negative" in log.getvalue()
+
+
+@pytest.mark.parametrize("nelec", [6, (3, 2)])
+def test_a_lattice_with_a_frozen_orbital(nelec):
+    model = hubbard(diva.lattice.chain(6), 2, nelec).run()
+    calc = cumulant(model, frozen=1, searches=1)
+    orbitals = np.reshape(model.mo_coeff, (-1, 6, 6))[0]
+    plain = own_model(diva.lattice.chain(6), onsite_eri(2, 6), np.sum(nelec))
+    active = np.subtract(model.mol.nelec, 1).tolist()
+    exact = mcscf.CASCI(plain, 5, active, ncore=1).kernel(orbitals)[0]
+    assert calc.e_tot == pytest.approx(exact, abs=5e-3) and calc.double_occupation is None
+
+
+@pytest.mark.parametrize("nelec", [4, 6])
+def test_odc12_takes_the_potential_as_it_is_given(nelec):
+    """It misses a few electrons, so even a constant potential counts."""
+    model = hubbard(diva.lattice.chain(4) + np.diag([5, 5.3, 5.1, 5.5]), 2, nelec)
+    calc = solve(model, functional="odc12", searches=1)
+    assert calc.e_tot == pytest.approx(calc.copy().kernel(calc.make_rdm1()), abs=1e-8)
 
 
 def test_a_field_for_each_spin():

@@ -2,11 +2,10 @@
 
 from io import StringIO
 
-import numpy as np
 import pytest
 import stress_cumulant
 from pyscf import diva, fci
-from support import molecule, rhf, solve
+from support import hubbard, molecule, rhf, solve
 
 
 def cumulant(mf, **options):
@@ -27,7 +26,7 @@ def test_unrestricted_atoms_come_apart_into_their_ground_states(symmetry):
 
 @pytest.mark.parametrize("seed", [3, pytest.param(65, marks=pytest.mark.slow)])
 def test_it_matters_which_half_filled_orbital_is_strong(seed):
-    first, second = stress_cumulant.both_runs(seed)
+    first, second = stress_cumulant.both_runs(seed, ions=False)
     assert stress_cumulant.agree(first, second)
     assert first.e_tot == pytest.approx(exact(first), abs=3e-3)
 
@@ -35,7 +34,7 @@ def test_it_matters_which_half_filled_orbital_is_strong(seed):
 @pytest.mark.slow
 def test_another_configuration_of_a_closed_shell_is_found():
     """In stretched C2 it lies 31 mEh below the minimum that the pairs lead to."""
-    first, second = stress_cumulant.both_runs(196)
+    first, second = stress_cumulant.both_runs(196, ions=False)
     assert stress_cumulant.agree(first, second) and first.e_tot < exact(first)
 
 
@@ -54,7 +53,6 @@ def test_a_smeared_electron_loses_to_the_true_minimum():
     """C⁺ and two H atoms have a false minimum 23 mEh below FCI, which many hops reach."""
     calc = cumulant(stress_cumulant.case(19, ions=True)[1], searches=40)
     assert calc.e_tot == pytest.approx(exact(calc), abs=2e-3)
-    assert calc.minima[0] == calc.e_tot
 
 
 def test_a_false_minimum_is_never_converged():
@@ -63,6 +61,34 @@ def test_a_false_minimum_is_never_converged():
     mf = molecule("C 0 0 0; N 0 0 3.7", "sto-3g", charge=1).RHF()
     calc = diva.DIVA(mf, "cumulant").run(searches=1, verbose=2, stdout=log)
     assert not calc.converged and "false minimum" in log.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("atom", "searches"),
+    [
+        ("H 0 0 0; O 2.46 0.51 2.92; H -0.33 2.13 3.42; H -0.32 -0.85 3.12", 2),
+        ("H 0 0 0; F -0.01 2.12 0.83; H -2.86 0.02 0.01", 2),
+        pytest.param("O 0 0 0; H 1.31 2.84 -1.36", None, marks=pytest.mark.slow),
+    ],
+)
+def test_an_electron_that_is_smeared_over_any_number_of_fragments(atom, searches):
+    """These false minima lie 69, 29 and 45 mEh below FCI."""
+    calc = diva.DIVA(molecule(atom, "sto-3g", charge=-1).RHF(), "cumulant").run(searches=searches)
+    assert not calc.converged or calc.e_tot > exact(calc) - 0.01
+
+
+def test_a_pair_whose_weak_orbital_is_the_fuller_one_can_be_true():
+    """It holds 1.28 and 0.76 electrons, and stands for FCI's open-shell singlet."""
+    calc = cumulant(molecule("Be 0 0 0; O -1.11 -0.05 -2.12", "sto-3g").RHF())
+    assert calc.e_tot == pytest.approx(-88.154339, abs=1e-3)
+
+
+@pytest.mark.parametrize("nelec", [4, 8])
+def test_holes_have_the_false_minima_of_electrons(nelec):
+    """The false one is 0.2 lower."""
+    model = hubbard(diva.lattice.chain(6, periodic=True), 6, nelec).run()
+    calc = cumulant(model, dm0=model.make_rdm1())
+    assert calc.e_tot - 6 * max(nelec - 6, 0) == pytest.approx(-4.289872, abs=1e-6)
 
 
 def test_a_shared_electron_is_no_false_minimum():
@@ -74,6 +100,6 @@ def test_a_shared_electron_is_no_false_minimum():
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_random_stretched_molecules(seed):
-    first, second = stress_cumulant.both_runs(seed)
-    assert stress_cumulant.agree(first, second)
-    assert np.all(first.minima >= first.e_tot)
+    runs = stress_cumulant.both_runs(seed)
+    allowed = ["ok", "unconverged"] if runs[0].mol.charge else ["ok"]
+    assert stress_cumulant.verdict(runs, exact(runs[0])) in allowed

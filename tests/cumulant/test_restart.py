@@ -9,6 +9,8 @@ from differences import mean_field
 from pyscf import diva
 from support import molecule, solve
 
+from pyscf_diva.cumulant.links import KeepingTheTrace
+from pyscf_diva.functionals.cumulant import Cumulant
 from pyscf_diva.results import chkfile
 from pyscf_diva.run import listener
 
@@ -86,3 +88,24 @@ def test_rounding_errors_do_not_grow_from_one_start_to_the_next():
     for _ in range(20):
         calc.kernel(start=calc)
     assert calc.mo_coeff.T @ mf.get_ovlp() @ calc.mo_coeff == pytest.approx(np.eye(4), abs=1e-12)
+
+
+class Undamped(KeepingTheTrace):
+    def damping(self, x):
+        return np.ones(len(x)), np.zeros((len(x), len(x)))
+
+
+class WithAnotherLink(Cumulant):
+    link = Undamped()
+
+
+def test_a_functional_with_another_link_never_loads_as_ours(tmp_path):
+    path = str(tmp_path / "run.chk")
+    mf = molecule().RHF()
+    calc = solve(mf, functional=WithAnotherLink(), chkfile=path)
+    again = diva.DIVA(mf, WithAnotherLink()).update_from_chk(path)
+    assert again.make_rdm2() == pytest.approx(calc.make_rdm2(), abs=1e-12)
+    loaded = diva.DIVA(mf, "cumulant").update_from_chk(path)
+    assert loaded.e_tot == calc.e_tot and "cumulant" not in repr(loaded)
+    with pytest.raises(NotImplementedError, match="your own functional"):
+        loaded.make_rdm2()

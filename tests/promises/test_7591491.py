@@ -69,9 +69,7 @@ def test_its_pickled_calculations_open_whole(stored, name):
 def test_its_pickled_calculations_that_had_not_run_do_so(stored, name):
     calc = pickle.loads(stored["fresh"][name])
     assert calc.e_tot is None
-    # The stored energies are of restarts. In the release, this one's first run ended 4e-5 higher.
-    tolerance = 1e-4 if name == "odc12_lattice" else 1e-6
-    assert calc.kernel() == pytest.approx(EXPECTED[name]["e_tot"], abs=tolerance)
+    assert calc.kernel() == pytest.approx(EXPECTED[name]["e_tot"], abs=1e-6)
     assert calc.converged
 
 

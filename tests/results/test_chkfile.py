@@ -161,17 +161,17 @@ def test_ctrl_c_during_a_write_does_not_lose_that_state(path, monkeypatch):
 
 
 KILLED_WHILE_WRITING = f"""
-import os, signal, sys, h5py
+import os, signal, sys
 from pyscf import diva, gto
 mf = gto.M(atom="{H2}", basis="6-31g", verbose=0).RHF().run(chkfile=sys.argv[1])
-store, written = h5py.Group.__setitem__, []
+store, written = diva.results.storage.put, []
 def dying(group, name, value):
     store(group, name, value)
     written.append(name)
     if written.count("mo_coeff") == 3:
         group.file.flush()
         os.kill(os.getpid(), signal.SIGKILL)
-h5py.Group.__setitem__ = dying
+diva.results.storage.put = dying
 diva.run.listener._UNSAVED_SECONDS = -1
 diva.DIVA(mf).run()
 """

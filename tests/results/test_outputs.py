@@ -113,3 +113,17 @@ def test_natural_orbitals_lie_in_one_irrep_each():
     labels = symm.label_orb_symm(mol, mol.irrep_name, mol.symm_orb, calc.mo_coeff, check=True)
     assert sorted(labels[4:6]) == ["E1ux", "E1uy"]
     assert calc.make_rdm1() == pytest.approx(solve(rhf(mol.atom, "cc-pvdz")).make_rdm1(), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("functional", "spin", "frozen"),
+    [("muller", 0, None), ("gnof", 2, None), ("cumulant", 0, 1), ("cumulant", 2, None)],
+)
+def test_the_two_rdm_in_the_ao_basis_gives_the_energy(functional, spin, frozen):
+    mf = molecule("Li 0 0 0; H 0 0 1.6", "sto-3g", spin=spin).HF()
+    calc = solve(mf, functional=functional, frozen=frozen, searches=1)
+    dm2 = calc.make_rdm2(ao_repr=True)
+    total = dm2[0] + 2 * dm2[1] + dm2[2] if isinstance(dm2, tuple) else dm2
+    one_body = (mf.get_hcore() * calc.make_rdm1()).sum()
+    energy = mf.energy_nuc() + one_body + np.vdot(mf.mol.intor("int2e"), total) / 2
+    assert energy == pytest.approx(calc.e_tot, abs=1e-6)

@@ -90,3 +90,25 @@ def test_a_locked_file_is_not_called_damaged(path):
             with pytest.raises(OSError, match="locked: another program"):
                 use()
     assert calc.update_from_chk().converged
+
+
+@pytest.mark.parametrize("has_scf", [True, False])
+def test_the_file_does_not_grow_with_each_write(path, has_scf):
+    if not has_scf:
+        os.remove(path)
+    sizes = []
+    for _ in range(12):
+        solve(rhf(), functional="cumulant", chkfile=path)
+        sizes.append(os.path.getsize(path))
+    assert max(sizes[3:]) <= max(sizes[:3])
+    assert lib.chkfile.load_mol(path).nao == 4
+
+
+@pytest.mark.parametrize("version", [0, 1, -3, "four", [3, 4]])
+def test_an_edited_format_version_is_damage(path, version):
+    solve(rhf(), chkfile=path)
+    with h5py.File(path, "r+") as file:
+        del file["diva/format_version"]
+        file["diva/format_version"] = version
+    with pytest.raises(ValueError, match="damaged"):
+        diva.DIVA(rhf()).update_from_chk(path)

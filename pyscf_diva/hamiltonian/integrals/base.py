@@ -55,6 +55,11 @@ class Integrals(ABC):
         return True
 
     @property
+    def madelung(self) -> float:
+        """The potential of an electron's own images, in a crystal."""
+        return 0.0
+
+    @property
     def ewald(self) -> float:
         """ξ, if the ``factors`` hold a term ξ S_pq S_rs that ``get_jk`` has in K alone."""
         return 0.0

@@ -58,7 +58,7 @@ def room_for(spins: Spins, vectors: int | None, max_memory: float) -> Room:
     """It refuses a run that does not fit. None stands for on-site integrals."""
     floats = least_floats(spins, vectors)
     memory.refuse_many_amplitudes(floats, spins.size, vectors is None, max_memory)
-    return Room.of(spins, vectors, memory.floats_in(max_memory))
+    return Room.of(spins, vectors, memory.floats_for_orbitals(max_memory))
 
 
 def _rough(vectors: Vectors, nested: bool, gamma: Array) -> Interaction:

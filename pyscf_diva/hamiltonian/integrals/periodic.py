@@ -48,11 +48,14 @@ class Periodic(Integrals):
         return mf.cell.dimension != 2 and mf.exxdiv != "vcut_ws" and not is_customised(mf, "get_jk")
 
     @cached_property
-    def ewald(self) -> float:
+    def madelung(self) -> float:
         from pyscf.pbc import tools
 
-        mf = self._periodic
-        return float(tools.madelung(mf.cell, self._kpts)) if mf.exxdiv == "ewald" else 0.0
+        return float(tools.madelung(self._periodic.cell, self._kpts))
+
+    @property
+    def ewald(self) -> float:
+        return self.madelung if self._periodic.exxdiv == "ewald" else 0.0
 
     def rough_exchange(self) -> Array | float:
         mf = self._periodic

@@ -14,22 +14,22 @@ from pyscf_diva.cumulant.energy import Point
 from pyscf_diva.cumulant.problem import Problem
 
 # Orbitals have changed places if a weak one holds more than this. True minima stay below it.
-_FULLEST_WEAK = 0.7
-# So they have if a strong one lacks more than this. A pair that spreads over a p shell comes near.
-_LARGEST_HOLE = 0.8
-# An electron is smeared if a fragment's charge lacks more variance than this, which is half of all
-# that it can lack. True minima stay below 0.1. From 0.14 on, they lie 20 to 55 mEh below FCI.
-_MISSING_VARIANCE = 0.125
+_MOST_MOVED = 0.7
+# A strong one may lack this much, since its pair can spread over a shell of weak ones.
+_MOST_SPREAD = 0.8
+# An electron is smeared if the fragments lack more variance than this, which is a quarter of all
+# that two can lack. Beyond it, minima lie up to 70 mEh below FCI.
+_MISSING_VARIANCE = 0.0625
 # A false minimum ranks as if it lay this much higher, relative to the energy scale. A true one that
 # is higher still is an excited state, and no better an answer.
 HANDICAP = 0.15
-# A weak orbital that is fuller than a strong one by this much is on its way to changed places.
-_INVERSION = 0.25
-# That gains a few mEh, so this handicap lets the minimum with the usual order win, if there is one.
-_INVERSION_HANDICAP = 0.01
+# A weak orbital that is fuller than a strong one by more than this is on its way to changed places.
+_USUAL_INVERSION = 0.25
+# It has gained about this much for each unit beyond, which is its handicap.
+_GAIN_BY_INVERSION = 0.05
 # A minimum that lacks more variance than this is on its way to a smeared electron.
 _USUAL_VARIANCE = 0.025
-# It has gained about this much for each unit beyond, which is its handicap.
+# It has gained about this much for each unit beyond.
 _GAIN_BY_VARIANCE = 0.15
 
 
@@ -38,8 +38,24 @@ class Fault(Enum):
     SMEARED = "an electron is smeared over distant fragments"
 
 
+def _limits(point: Point) -> tuple[float, float]:
+    """The most that a weak orbital may hold, and the most that a strong one may lack.
+
+    A lattice has a mirror image, with holes for electrons, and its limits must be mirrored too.
+    """
+    if point.double_occupation is None:
+        return _MOST_MOVED, _MOST_SPREAD
+    values = point.frame.values
+    surplus = sum(map(len, values.strong)) - sum(map(len, values.weak))
+    return (
+        _MOST_SPREAD if surplus > 0 else _MOST_MOVED,
+        _MOST_SPREAD if surplus < 0 else _MOST_MOVED,
+    )
+
+
 def has_changed_places(point: Point) -> bool:
-    return point.largest_weak > _FULLEST_WEAK or point.largest_hole > _LARGEST_HOLE
+    fullest_weak, largest_hole = _limits(point)
+    return point.largest_weak > fullest_weak or point.largest_hole > largest_hole
 
 
 def judged(problem: Problem, point: Point) -> tuple[Fault | None, float]:
@@ -51,6 +67,5 @@ def judged(problem: Problem, point: Point) -> tuple[Fault | None, float]:
     if missing > _MISSING_VARIANCE:
         return Fault.SMEARED, HANDICAP * problem.scale
     handicap = _GAIN_BY_VARIANCE * max(missing - _USUAL_VARIANCE, 0.0)
-    if point.inversion > _INVERSION:
-        handicap += _INVERSION_HANDICAP
+    handicap += _GAIN_BY_INVERSION * max(point.inversion - _USUAL_INVERSION, 0.0)
     return None, handicap * problem.scale
