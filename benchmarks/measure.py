@@ -17,7 +17,7 @@ from pyscf import cc, scf
 
 from pyscf_diva import AC0, DIVA, hamiltonian
 from pyscf_diva.hamiltonian import split
-from pyscf_diva.hamiltonian.integrals import base, by_site, factorised, streamed
+from pyscf_diva.hamiltonian.integrals import base, by_site, streamed, tiled
 from pyscf_diva.hamiltonian.integrals.onsite import onsite_places
 from pyscf_diva.results import chkfile
 from pyscf_diva.solvers import pks
@@ -102,7 +102,7 @@ def repeat(case, alone):
 def main(name, alone=""):
     account(hamiltonian.Hamiltonian, "get_jk", "jk")
     account(split.Split, "fields", "jk")
-    account(factorised.Factorised, "fields", "evaluation")
+    account(tiled.Tiled, "fields", "evaluation")
     account(by_site.BySite, "fields", "evaluation")
     account(search.AngleSearch, "round", "model")
     account(uniform._Descent, "run", "model")

@@ -16,6 +16,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+Indices = NDArray[np.intp]
 Array = NDArray[np.float64]
 
 RIGHT_ANGLE = np.pi / 2

@@ -34,6 +34,7 @@ from pyscf_diva.hamiltonian.mean_field import (
 )
 from pyscf_diva.hamiltonian.orbitals import checked_orbitals
 from pyscf_diva.hamiltonian.reader import refuse_at_once
+from pyscf_diva.progress import Progress
 from pyscf_diva.records import (
     Analysis,
     Cycle,
@@ -57,7 +58,6 @@ from pyscf_diva.results.natural_orbitals import irrep_ids
 from pyscf_diva.results.per_cell import of_supercell
 from pyscf_diva.results.results import SHOWN, pseudo_kohn_sham
 from pyscf_diva.run import driver, origin, settings, summary, workbench
-from pyscf_diva.run.progress import Progress
 from pyscf_diva.solvers.pks import Ensemble
 from pyscf_diva.threads import threads_for
 
@@ -145,10 +145,10 @@ class DIVA(lib.StreamObject):
     trial = "model"
     init_potential: str | Array = "direct"
     frozen: int | Sequence[int] | None = None
-    conv_tol = 1e-8
-    conv_tol_dm = 1e-5
-    conv_tol_gap = 1e-4
-    max_cycle = 200
+    conv_tol = settings.Options.conv_tol
+    conv_tol_dm = settings.Options.conv_tol_dm
+    conv_tol_gap = settings.Options.conv_tol_gap
+    max_cycle = settings.Options.max_cycle
     searches: int | None = None
     executor: Executor | None = None
     callback: Callable[[Cycle], object] | None = None

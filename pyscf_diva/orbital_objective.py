@@ -15,11 +15,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyscf_diva.density import Array
-
-Indices = NDArray[np.intp]
+from pyscf_diva.density import Array, Indices
 
 
 @dataclass(frozen=True)

@@ -75,8 +75,6 @@ def by_rows(function: Callable[..., Array], *arrays: Array) -> Array:
 
 def summed(function: Callable[..., Array], *arrays: NDArray[Any]) -> Array:
     """``function(*arrays)``, if that is a sum over their rows."""
-    if arrays[0].size < _FEW_ELEMENTS:
-        return function(*arrays)
     first, *others = for_pieces(partial(_on_rows, function, arrays), len(arrays[0]), arrays[0].size)
     return sum(others, start=first)
 
@@ -104,11 +102,7 @@ def zeros(shape: tuple[int, ...], precision: DTypeLike) -> Array:
 
 def add_to(total: Array, term: Array) -> None:
     """``total += term``."""
-    if total.size < _FEW_ELEMENTS:
-        total += term
-        return
-    pieces = pieces_of(len(total), thread_count())
-    all_at_once(lambda rows: np.add(total[rows], term[rows], out=total[rows]), pieces)
+    for_pieces(lambda k: np.add(total[k], term[k], out=total[k]), len(total), total.size)
 
 
 def product(left: Array, right: Array) -> Array:

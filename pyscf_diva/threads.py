@@ -73,16 +73,6 @@ def thread_count() -> int:
     return int(lib.num_threads())
 
 
-def in_threads(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Iterator[_Result]:
-    """``map(work, tasks)``, on as many threads as PySCF has."""
-    threads = min(thread_count(), len(tasks))
-    if threads < 2:
-        yield from map(work, tasks)
-        return
-    with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
-        yield from pool.map(work, tasks)
-
-
 @cache
 def _helpers(count: int, process: int) -> ThreadPoolExecutor:
     """Threads that wait for work. Those of another ``process`` are lost in a fork."""
@@ -90,7 +80,7 @@ def _helpers(count: int, process: int) -> ThreadPoolExecutor:
 
 
 def all_at_once(work: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> list[_Result]:
-    """``list(in_threads(work, tasks))``, for short tasks.
+    """``map(work, tasks)``, on as many threads as PySCF has.
 
     The calling thread works too, and no thread is started anew. Either would cost a millisecond.
     """

@@ -1,8 +1,9 @@
-"""Random small Hubbard models: "cumulant" must not hang on the order of the sites.
+"""Random small Hubbard models: the default search of "cumulant" against independent ones.
 
-The second run has the sites in another order. On a bipartite lattice, the third has holes for
-electrons too. `python tests/stress_lattices.py START STOP` tries those seeds, and prints a line
-for each. With a third argument, it adds what so many searches gain over the default ones.
+A default run works in a standard form, which is the same for any order of the sites. So the other
+two runs start from their mean fields, which keeps them in their own orders. On a bipartite lattice,
+the last has holes for electrons too. `python tests/stress_lattices.py START STOP` tries those
+seeds, and prints a line for each.
 """
 
 import sys
@@ -51,10 +52,12 @@ def case(seed):
     return f"{'RHF' if is_restricted else 'UHF'} {name}, U = {U}, {count} electrons", models
 
 
-def all_runs(seed):
+def all_runs(seed, in_own_order=True):
     """The calculations, and their energies with the shifts."""
     models = case(seed)[1]
-    runs = [diva.DIVA(mf, "cumulant").run() for mf, _ in models]
+    runs = [diva.DIVA(models[0][0], "cumulant").run()]
+    for mf, _ in models[1:]:
+        runs.append(diva.DIVA(mf, "cumulant").run(mf.run().make_rdm1() if in_own_order else None))
     return runs, [calc.e_tot + shift for calc, (_, shift) in zip(runs, models, strict=True)]
 
 
@@ -62,18 +65,23 @@ def agree(runs, energies):
     return all(calc.converged for calc in runs) and np.ptp(energies) < TOLERANCE
 
 
+def verdict(runs, energies):
+    if not runs[0].converged:
+        return "unconverged"
+    lowest = min(energy for calc, energy in zip(runs, energies, strict=True) if calc.converged)
+    return "ok" if energies[0] < lowest + TOLERANCE else "MISSED"
+
+
 if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:3])):
         runs, energies = all_runs(seed)
-        longer = [diva.DIVA(runs[0]._scf, "cumulant").run(searches=int(n)) for n in sys.argv[3:]]
         print(
             seed,
-            "ok" if agree(runs, energies) else "FAILED",
+            verdict(runs, energies),
             case(seed)[0],
             *(
                 f"| {energy:.5f} {calc.stop_reason}, {calc.jk_builds} evaluations"
                 for calc, energy in zip(runs, energies, strict=True)
             ),
-            *(f"| gain {runs[0].e_tot - calc.e_tot:.4f}" for calc in longer),
             flush=True,
         )

@@ -8,7 +8,7 @@ import pytest
 from pyscf import diva, scf
 from support import WATER, entry, hubbard, molecule, rhf, solve
 
-from pyscf_diva.run import progress
+from pyscf_diva import progress
 
 
 def logged(calc, verbose, **options):

@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 import re
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
@@ -133,3 +134,9 @@ def test_an_openblas_on_openmp_is_left_alone(pools):
     solve(rhf(), callback=lambda cycle: during.append(thread_counts(pools)))
     assert during == [{"OpenBLAS on pthreads": 1, "OpenBLAS on OpenMP": 4, "MKL": 1, "OpenMP": 4}]
     assert thread_counts(pools) == before
+
+
+def test_no_two_classes_share_a_name():
+    sources = (path.read_text("utf-8") for path in (ROOT / "pyscf_diva").rglob("*.py"))
+    names = Counter(name for text in sources for name in re.findall(r"(?m)^class (\w+)", text))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -65,11 +65,11 @@ class Curvature:
             coulomb_weights = groups.coulomb_weights[group, group] - 2 * products
             exchange_weights = groups.exchange_weights[group, group] - products
             transfer_weights = groups.transfer_weights[group, group]
-            factors = groups.factors[group]
+            factors = groups.factors.vectors[group]
             own = np.arange(length(group))
-            coulomb = groups.integrals(factors[own, group.start + own], groups.factors)
+            coulomb = groups.factors.dot(factors[own, group.start + own], groups.factors.vectors)
             exchange = np.array(
-                [groups.integrals(each[: groups.occupied], each) for each in factors]
+                [groups.factors.dot(each[: groups.occupied], each) for each in factors]
             )
             shared = np.tensordot(coulomb_weights, coulomb, 1)
             shared -= np.tensordot(exchange_weights, exchange, 1)

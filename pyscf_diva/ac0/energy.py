@@ -84,8 +84,9 @@ def _with_batch(
         return 0.0
     start = min(second.rotations.group.start for second in seconds)
     stop = max(second.rotations.group.stop for second in seconds)
-    coulomb = groups.integrals(
-        groups.factors[first.rotations.group, start:stop], groups.factors[first.rotations.partners]
+    coulomb = groups.factors.dot(
+        groups.factors.vectors[first.rotations.group, start:stop],
+        groups.factors.vectors[first.rotations.partners],
     ).transpose(0, 2, 1, 3)
     energy = 0.0
     for second in seconds:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pyscf_diva.density import Array
-from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.density import Array, Indices
+from pyscf_diva.factors import Factors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +27,7 @@ class Groups:
         exchange_weights: X, the part of B that is true exchange, of the same shape.
         transfer_weights: L, the part of B that moves a pair, of the same shape.
         fock: That of γ, of the shape (size, size). It holds the field of any frozen orbitals.
-        factors: (pq|rs) = Σ_P signs[P] factors[p, q, P] factors[r, s, P], for an occupied p and
-            r. The shape is (occupied, size, vectors). They may be in single precision.
-        signs: Of the shape (vectors,).
+        factors: L_pqP for an occupied p, of the shape (occupied, size, vectors).
     """
 
     full: int
@@ -40,8 +38,7 @@ class Groups:
     exchange_weights: Array
     transfer_weights: Array
     fock: Array
-    factors: Array
-    signs: Array
+    factors: Factors
 
     @property
     def size(self) -> int:
@@ -68,24 +65,13 @@ class Groups:
     def is_pair(self, group: slice) -> bool:
         return self.full <= group.start < self.occupied - self.singles
 
-    def integrals(self, left: Array, right: Array) -> Array:
-        """Σ_P ± left[…, P] right[…, P], for two parts of ``factors``. The axes are those of
-        ``left``, then those of ``right``.
-        """
-        vectors = len(self.signs)
-        rows = left.reshape(-1, vectors)
-        columns = right.reshape(-1, vectors)
-        if self.signs.min(initial=1) < 0:
-            rows = rows * self.signs.astype(rows.dtype)
-        return (rows @ columns.T).reshape(left.shape[:-1] + right.shape[:-1])
-
     def direct(self, i: slice, a: slice, j: slice, b: slice) -> Array:
         """(ia|jb) with the axes [i, a, j, b], for occupied i and j."""
         # One orbital at a time, the factors need no copy.
         block = np.empty((length(i), length(a), length(j), length(b)))
-        for p, left in enumerate(self.factors[i, a]):
-            for q, right in enumerate(self.factors[j, b]):
-                block[p, :, q] = self.integrals(left, right)
+        for p, left in enumerate(self.factors.vectors[i, a]):
+            for q, right in enumerate(self.factors.vectors[j, b]):
+                block[p, :, q] = self.factors.dot(left, right)
         return block
 
 

@@ -19,8 +19,7 @@ from scipy import sparse
 
 from pyscf_diva.ac0.curvature import Curvature, Rotations
 from pyscf_diva.ac0.groups import Groups, length
-from pyscf_diva.density import Array, transpose
-from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.density import Array, Indices, transpose
 
 # A direction with a smaller curvature does not change the wave function, and is left out.
 _LEAST_CURVATURE = 1e-10

@@ -23,6 +23,6 @@ def recoupling(groups: Groups) -> float:
     broken = 4 * phi**2
     weights = 2 * np.outer(broken, broken) / (pair_sum(broken) + 1e-300) * np.outer(phi, phi)
     weights *= groups.labels[:, None] != groups.labels
-    factors = groups.factors[:, : groups.occupied]
-    exchange_integrals = np.einsum("pqk,pqk,k->pq", factors, factors, groups.signs)
+    factors = groups.factors.vectors[:, : groups.occupied]
+    exchange_integrals = np.einsum("pqk,pqk,k->pq", factors, factors, groups.factors.signs)
     return 0.0 - float(np.vdot(weights, exchange_integrals))

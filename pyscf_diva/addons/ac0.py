@@ -22,9 +22,9 @@ from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
 from pyscf_diva.hamiltonian.frozen import checked_frozen
 from pyscf_diva.hamiltonian.mean_field import MeanField, has_atoms, molecule_of
 from pyscf_diva.method import DIVA, Start, check_options, results_if_any, solution_of
+from pyscf_diva.progress import Progress
 from pyscf_diva.results import Solution
 from pyscf_diva.results.groups import groups_of
-from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import check_limits
 from pyscf_diva.threads import threads_for
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
 from itertools import combinations
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from pyscf import gto
@@ -24,9 +24,7 @@ from pyscf_diva.hamiltonian.geometry import Geometry, layout, molecule_at
 from pyscf_diva.hamiltonian.mean_field import refuse_periodic
 from pyscf_diva.method import DIVA, options_of, refuse_to_move, results_of
 from pyscf_diva.records import Curve
-from pyscf_diva.threads import on_one_thread
-
-Value = TypeVar("Value")
+from pyscf_diva.solvers.outcome import Value, in_turn
 
 # A neighbour's minimum must be lower by this many Eh to replace a point's own.
 _LOWER = 2e-6
@@ -58,16 +56,12 @@ def _outcomes(
     jobs: list[Callable[[], Value]], executor: Executor | None
 ) -> Iterator[Value | Exception]:
     """What each job returns, or the error that it raises."""
-    futures = [executor.submit(on_one_thread, job) for job in jobs] if executor else []
-    try:
-        for get in [future.result for future in futures] or jobs:
+    with in_turn(jobs, executor) as results:
+        for get in results:
             try:
                 yield get()
             except Exception as error:
                 yield error
-    finally:
-        for future in futures:
-            future.cancel()
 
 
 def _neighbours(molecules: dict[int, gto.Mole]) -> list[tuple[int, int]]:

@@ -124,13 +124,13 @@ class Gradients(rhf.GradientsBase):
 
     def as_scanner(self) -> Any:
         """A function from a geometry to the energy and its gradient."""
-        if isinstance(self, _Scanner):
+        if isinstance(self, _GradientScanner):
             return self
-        name = type(self).__name__ + _Scanner.__name_mixin__
-        return lib.set_class(_Scanner(self), (_Scanner, type(self)), name)
+        name = type(self).__name__ + _GradientScanner.__name_mixin__
+        return lib.set_class(_GradientScanner(self), (_GradientScanner, type(self)), name)
 
 
-class _Scanner(lib.GradScanner):
+class _GradientScanner(lib.GradScanner):
     def __call__(self, mol_or_geom: gto.Mole | str | Array, **kwargs: Any) -> tuple[float, Array]:
         energy = self.base(mol_or_geom)
         self.mol = self.base.mol

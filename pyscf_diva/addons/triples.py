@@ -143,7 +143,8 @@ def triples(calc: DIVA) -> float:
     shift = solution.integrals.madelung - solution.integrals.ewald
     each_spin = []
     for spin, orbitals in enumerate(natural.orbitals @ rotations.joined()):
-        vectors, signs = solution.factors(orbitals, orbitals, reserve)
+        factors = solution.factors(orbitals, orbitals, reserve)
+        vectors, signs = factors.vectors, factors.signs
         own_levels = np.append(levels.strong[spin] - shift, levels.weak[spin])
         each_spin.append(_Spin(spins.strong[spin], own_levels, vectors).padded())
     solver = SimpleNamespace(

@@ -9,15 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyscf_diva.cumulant.energy import Point
-from pyscf_diva.cumulant.factorised import Factorised
-from pyscf_diva.cumulant.problem import Problem
-from pyscf_diva.cumulant.tensors import triangle
-from pyscf_diva.cumulant.vectors import Vectors
+from pyscf_diva.cumulant.energy import AmplitudePoint
+from pyscf_diva.cumulant.factorised import FactorisedTerms
+from pyscf_diva.cumulant.problem import AmplitudeProblem
+from pyscf_diva.cumulant.room import Room
 from pyscf_diva.density import diagonal
+from pyscf_diva.factors import Factors
+from pyscf_diva.packing import triangle
 
 
-def missing_variance(problem: Problem, point: Point) -> float:
+def missing_variance(problem: AmplitudeProblem, point: AmplitudePoint) -> float:
     """Half of what all fragments lack together, since each gains its own share of the repulsion.
 
     It is 0 for a true state, and (k − 1) / 2k for an electron that is smeared over k fragments.
@@ -28,8 +29,8 @@ def missing_variance(problem: Problem, point: Point) -> float:
     missing = 0.0
     for projector in problem.fragments:
         # With (pq|rs) = P_pq P_rs, the repulsion is ½ <N (N − 1)>.
-        vectors = Vectors(projector[triangle(spins.size)][:, None], spins.size, positive=1)
-        fields = Factorised(vectors, spare=0).fields(spins, point.orbitals, n, t)
+        factors = Factors.of_rows(projector[triangle(spins.size)][None])
+        fields = FactorisedTerms(factors, Room()).fields(spins, point.orbitals, n, t)
         repulsion = fields.energy + spins.weight * np.vdot(n, diagonal(fields.potential)) / 2
         mean = spins.weight * np.vdot(projector, point.matrix.sum(axis=0))
         variance = 2 * repulsion + mean - mean**2

@@ -13,16 +13,22 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from pyscf_diva.cumulant.spins import Blocks, Ring, Spins
-from pyscf_diva.cumulant.tensors import by_excitation, crossed, from_excitations, triangle
+from pyscf_diva.cumulant.tensors import (
+    by_excitation,
+    combined,
+    crossed,
+    from_excitations,
+    gram,
+    picked,
+    product,
+)
 from pyscf_diva.density import Array
-from pyscf_diva.parallel import by_rows, for_pieces, gram, in_pieces, product
+from pyscf_diva.packing import triangle
 
 
 def _with_triplets_scaled(x: Array, factor: float) -> Array:
     """Scales the part of a stack of matrices that is antisymmetric in a and b."""
-    scaled = (1 + factor) / 2 * x
-    scaled += (1 - factor) / 2 * x.swapaxes(-1, -2)
-    return scaled
+    return combined(((1 + factor) / 2, x), ((1 - factor) / 2, x.swapaxes(1, 2)))
 
 
 class ClosedShell(Spins):
@@ -30,7 +36,7 @@ class ClosedShell(Spins):
     weight = 2
 
     def dual(self, x: Blocks) -> Blocks:
-        return (by_rows(lambda rows: 2 * rows - crossed(rows), x[0]),)
+        return (combined((2, x[0]), (-1, crossed(x[0]))),)
 
     def _copies(self, precision: DTypeLike) -> Array:
         """The root of how often each pair i ≥ j occurs in the block."""
@@ -38,54 +44,41 @@ class ClosedShell(Spins):
         return np.where(i == j, 1.0, np.sqrt(2)).astype(precision)[:, None, None]
 
     def pack(self, x: Blocks) -> Array:
-        i, j = triangle(self.strong[0])
-        copies = self._copies(x[0].dtype)
-
-        def packed(pairs: slice) -> Array:
-            return copies[pairs] * _with_triplets_scaled(x[0][i[pairs], j[pairs]], 3**0.5)
-
-        return in_pieces(packed, len(i), x[0].size).ravel()
+        pairs = _with_triplets_scaled(picked(x[0], *triangle(self.strong[0])), 3**0.5)
+        pairs *= self._copies(pairs.dtype)
+        return pairs.ravel()
 
     def unpack(self, vector: Array) -> Blocks:
         i, j = triangle(self.strong[0])
-        packed = vector.reshape(len(i), *self.shapes[0][2:])
-        copies = self._copies(vector.dtype)
+        pairs = _with_triplets_scaled(vector.reshape(len(i), *self.shapes[0][2:]), 3**-0.5)
+        pairs /= self._copies(vector.dtype)
+        pairs[i == j] = _with_triplets_scaled(pairs[i == j], 0)
         block = np.empty(self.shapes[0], vector.dtype)
-
-        def fill(pairs: slice) -> None:
-            first, second = i[pairs], j[pairs]
-            matrices = _with_triplets_scaled(packed[pairs] / copies[pairs], 3**-0.5)
-            matrices[first == second] = _with_triplets_scaled(matrices[first == second], 0)
-            block[first, second] = matrices
-            block[second, first] = matrices.swapaxes(1, 2)
-
-        for_pieces(fill, len(i), block.size)
+        block[i, j] = pairs
+        block[j, i] = pairs.swapaxes(1, 2)
         return (block,)
 
     def expand(self, x: Blocks) -> Blocks:
-        equal = by_rows(np.subtract, x[0], crossed(x[0]))
+        equal = combined((1, x[0]), (-1, crossed(x[0])))
         return equal, x[0], equal
-
-    def is_antisymmetric(self, first: int, second: int) -> bool:
-        return False
 
     def first_order(self, integrals: Ring) -> Blocks:
         return (from_excitations(integrals.exchange, self.shapes[0]),)
 
     def ring(self, t: Blocks, integrals: Ring) -> Blocks:
         coulomb = by_excitation(integrals.coulomb[0, 0])
-        kernel = by_rows(lambda k, j: 2 * k - j, integrals.exchange, coulomb)
+        kernel = combined((2, integrals.exchange), (-1, coulomb))
         singlet = product(kernel, by_excitation(self.dual(t)[0]))
         triplet = product(coulomb, by_excitation(crossed(t[0])))
-        both = (from_excitations(each, self.shapes[0]) for each in (singlet, triplet))
-        half = by_rows(lambda u, x: (u - x) / 2 - crossed(x), *both)
-        return (by_rows(np.add, half, half.transpose(1, 0, 3, 2)),)
+        u, x = (from_excitations(each, self.shapes[0]) for each in (singlet, triplet))
+        half = combined((0.5, u), (-0.5, x), (-1, crossed(x)))
+        return (combined((1, half), (1, half.transpose(1, 0, 3, 2))),)
 
     def ring_weights(self, t: Blocks) -> Ring:
         singlet = by_excitation(self.dual(t)[0])
         square = gram(singlet)
-        coulomb = by_rows(lambda u, x: -u - 3 * x, square, gram(by_excitation(crossed(t[0]))))
+        coulomb = combined((-1, square), (-3, gram(by_excitation(crossed(t[0])))))
         return Ring(
-            exchange=by_rows(lambda linear, u: 2 * (linear + u), singlet, square),
+            exchange=combined((2, singlet), (2, square)),
             coulomb={(0, 0): from_excitations(coulomb, self.shapes[0])},
         )

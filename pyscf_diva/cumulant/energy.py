@@ -12,13 +12,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from pyscf_diva.cumulant.problem import Link, Problem, State
+from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState, Link
 from pyscf_diva.cumulant.spins import Blocks, Sides, Spins, add_blocks
-from pyscf_diva.cumulant.tensors import plain_product
+from pyscf_diva.cumulant.tensors import contiguous, plain_product
 from pyscf_diva.density import Array, compose, diagonal, transpose
-from pyscf_diva.parallel import contiguous
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class NaturalFrame:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point:
+class AmplitudePoint:
     """A state with its energy. Matrices are in the natural orbitals, of the shape (spins, n, n).
 
     Attributes:
@@ -76,7 +75,7 @@ class Point:
             of the evaluation.
     """
 
-    state: State
+    state: AmplitudeState
     energy: float
     electronic: float
     frame: NaturalFrame
@@ -104,26 +103,23 @@ class Point:
         return plain_product(self.gradient, self.gradient) ** 0.5
 
     @cached_property
-    def _is_weak(self) -> NDArray[np.bool_]:
-        counts = np.array([len(holes) for holes in self.frame.values.strong])
-        return np.arange(self.occupations.shape[1]) >= counts[:, None]
+    def _by_spin(self) -> list[tuple[float, float]]:
+        """The largest occupation of a weak orbital, and the most that a strong one lacks."""
+        both = zip(self.occupations, map(len, self.frame.values.strong), strict=True)
+        return [(n[o:].max(initial=0), 1 - n[:o].min(initial=1)) for n, o in both]
 
     @property
     def largest_weak(self) -> float:
-        """The largest occupation of a weak orbital."""
-        return float(self.occupations[self._is_weak].max(initial=0))
+        return float(max(weak for weak, _ in self._by_spin))
+
+    @property
+    def largest_hole(self) -> float:
+        return float(max(hole for _, hole in self._by_spin))
 
     @property
     def inversion(self) -> float:
         """By how much the fullest weak orbital exceeds the emptiest strong one of its spin."""
-        fullest = np.max(self.occupations, axis=1, where=self._is_weak, initial=0)
-        emptiest = np.min(self.occupations, axis=1, where=~self._is_weak, initial=1)
-        return float((fullest - emptiest).max())
-
-    @property
-    def largest_hole(self) -> float:
-        """The most that a strong orbital lacks."""
-        return float(1 - self.occupations[~self._is_weak].min(initial=1))
+        return float(max(weak + hole - 1 for weak, hole in self._by_spin))
 
 
 def as_vector(spins: Spins, angles: list[Array], amplitudes: Blocks) -> Array:
@@ -158,7 +154,9 @@ def _levels(link: Link, values: Sides, fock: Sides, traces: Sides) -> Sides:
     )
 
 
-def evaluate(problem: Problem, state: State, precision: DTypeLike = float) -> Point | None:
+def evaluate(
+    problem: AmplitudeProblem, state: AmplitudeState, precision: DTypeLike = float
+) -> AmplitudePoint | None:
     """None if the amplitudes are too large to give a γ.
 
     Arrays with four indices have this ``precision``. Matrices, and E_HF[γ], always have double.
@@ -199,7 +197,7 @@ def evaluate(problem: Problem, state: State, precision: DTypeLike = float) -> Po
     torque = rotation @ (lagrangian - transpose(lagrangian)) @ transpose(rotation)
     by_angles = [each[o:, :o] for each, o in zip(torque, spins.strong, strict=True)]
     electronic = one_body + repulsion + fields.energy
-    return Point(
+    return AmplitudePoint(
         state=state,
         energy=problem.constant + electronic,
         electronic=electronic,

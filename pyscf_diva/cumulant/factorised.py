@@ -7,43 +7,34 @@ from the vectors. Their weights in the energy give Y = ∂E/∂L, and so λ_qp =
 from __future__ import annotations
 
 import itertools
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from pyscf_diva.cumulant.ladder import Ladder
-from pyscf_diva.cumulant.problem import Fields
+from pyscf_diva.cumulant.problem import AmplitudeFields
+from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Blocks, BySpins, Ring, Spins, add_blocks
 from pyscf_diva.cumulant.tensors import (
     as_matrix,
-    between,
-    folded,
-    pair_numbers,
+    dots,
+    picked,
+    product,
+    sandwiched,
     traced,
-    triangle,
+    traced_with_packed,
+    unpacked,
+    zeros,
 )
-from pyscf_diva.cumulant.vectors import Vectors
-from pyscf_diva.density import Array, compose, transpose
-from pyscf_diva.orbital_objective import Indices
-from pyscf_diva.parallel import dots, in_pieces, product, summed, zeros
-
-
-def _lower(vectors: Array) -> Array:
-    """L_pqP for p ≥ q."""
-    p, q = triangle(len(vectors))
-    return in_pieces(lambda pairs: vectors[p[pairs], q[pairs]], len(p), vectors.size)
-
-
-def _unpacked(matrix: Array, rows: int, columns: int) -> Array:
-    """(pq|rs) with four axes, from its elements p ≥ q and r ≥ s."""
-    pq = pair_numbers(rows)
-    rs = pair_numbers(columns)
-    return in_pieces(lambda some: matrix[pq[some]].take(rs, axis=2), rows, pq.size * rs.size)
+from pyscf_diva.density import Array, Indices, compose, transpose
+from pyscf_diva.factors import Factors, with_exchange
+from pyscf_diva.packing import folded, own_pair, triangle
 
 
 def _folded_twice(weights: Array) -> Array:
     """The weights of the integrals (pq|rs) with p ≥ q and r ≥ s."""
-    return folded(folded(weights).transpose(1, 2, 0)).T
+    return folded(folded(weights).transpose(2, 0, 1)).T
 
 
 def hole_weights(spins: Spins, t: Blocks) -> BySpins:
@@ -58,28 +49,21 @@ def hole_weights(spins: Spins, t: Blocks) -> BySpins:
 class InOrbitals:
     """The vectors in the orbitals (spins, n, n), and the blocks of them that the terms need.
 
-    ``potential`` is J − K of the ``occupations``, for each spin.
+    ``potential`` is J − K of the occupations n, for each spin.
     """
 
     def __init__(
-        self,
-        vectors: Vectors,
-        spins: Spins,
-        orbitals: Array,
-        occupations: Array,
-        precision: DTypeLike,
+        self, factors: Factors, spins: Spins, orbitals: Array, n: Array, precision: DTypeLike
     ) -> None:
-        self._vectors = vectors
+        self._factors = factors
         self._spins = spins
-        each_spin = zip(orbitals, occupations, strict=True)
-        self._whole, exchange = zip(
-            *(vectors.in_orbitals(each, n, precision) for each, n in each_spin), strict=True
-        )
-        coulomb = vectors.coulomb(spins.weight * compose(orbitals, occupations).sum(axis=0))
+        each_spin = map(partial(with_exchange, factors, precision=precision), orbitals, n)
+        self._whole, exchange = zip(*each_spin, strict=True)
+        coulomb = factors.coulomb(spins.weight * compose(orbitals, n).sum(axis=0))
         self.potential = transpose(orbitals) @ coulomb @ orbitals - np.array(exchange)
         both = list(zip(self._whole, spins.strong, strict=True))
-        self._strong = [_lower(each[:o, :o]) for each, o in both]
-        self._weak = [_lower(each[o:, o:]) for each, o in both]
+        self._strong = [picked(each[:o, :o], *triangle(o)) for each, o in both]
+        self._weak = [picked(each[o:, o:], *triangle(len(each) - o)) for each, o in both]
         mixed = [as_matrix(each[:o, o:]) for each, o in both]
         self._mixed = mixed[0] if len(mixed) == 1 else np.vstack(mixed)
 
@@ -87,22 +71,22 @@ class InOrbitals:
         spins = self._spins
         coulomb = {}
         for hole, particle in itertools.product(range(len(spins.strong)), repeat=2):
-            packed = self._vectors.dot(self._strong[hole], self._weak[particle])
-            coulomb[hole, particle] = _unpacked(packed, spins.strong[hole], spins.weak[particle])
-        return Ring(self._vectors.dot(self._mixed, self._mixed), coulomb)
+            packed = self._factors.dot(self._strong[hole], self._weak[particle])
+            coulomb[hole, particle] = unpacked(packed, spins.strong[hole], spins.weak[particle])
+        return Ring(self._factors.dot(self._mixed, self._mixed), coulomb)
 
     def hole_ladder(self, t: Blocks) -> Blocks:
         """Σ (ik|jl) t_klab."""
         result = []
         for (first, second), block in zip(self._spins.blocks, t, strict=True):
-            packed = self._vectors.dot(self._strong[first], self._strong[second])
-            integrals = as_matrix(_unpacked(packed, *block.shape[:2]).swapaxes(1, 2))
+            packed = self._factors.dot(self._strong[first], self._strong[second])
+            integrals = as_matrix(unpacked(packed, *block.shape[:2]).swapaxes(1, 2))
             result.append(product(integrals, as_matrix(block)).reshape(block.shape))
         return tuple(result)
 
     def _with_mixed(self, weights: Array, lagrangian: Array) -> None:
         """Adds the part of λ that the weights of (ia|jb) give."""
-        derivatives = self._vectors.signed(product(weights, self._mixed))
+        derivatives = self._factors.signed(product(weights, self._mixed))
         for own, whole, o in zip(lagrangian, self._whole, self._spins.strong, strict=True):
             v = len(whole) - o
             by_ia = derivatives[: o * v].reshape(o, v, whole.shape[2])
@@ -112,10 +96,9 @@ class InOrbitals:
 
     def _with_packed(self, derivatives: Array, whole: Array) -> Array:
         """Σ ±L_rqP Y_rpP, from the derivative by the L_rpP with r ≥ p. ``whole`` has those r."""
-        numbers = pair_numbers(len(whole))
-        derivatives = self._vectors.signed(derivatives)
-        derivatives[numbers.diagonal()] *= 2
-        return summed(lambda rows, pairs: traced(rows, derivatives[pairs], 1), whole, numbers) / 2
+        derivatives = self._factors.signed(derivatives)
+        derivatives[own_pair(np.arange(len(whole)))] *= 2
+        return traced_with_packed(whole, derivatives) / 2
 
     def lagrangian(self, t: Blocks) -> Array:
         """λ of all but the particle ladder."""
@@ -148,12 +131,13 @@ def _independent_pairs(spins: Spins, first: int, second: int) -> tuple[Indices, 
     return triangle(spins.strong[first], diagonal=not spins.is_antisymmetric(first, second))
 
 
-class Factorised:
-    """It keeps what it can of the particle ladder's integrals, in up to ``spare`` floats."""
+class FactorisedTerms:
+    """It keeps as much of the particle ladder's integrals as the ``room`` allows."""
 
-    def __init__(self, vectors: Vectors, spare: float) -> None:
-        self.vectors = vectors
-        self._ladder = Ladder(vectors, spare)
+    def __init__(self, factors: Factors, room: Room) -> None:
+        self.factors = factors
+        self.room = room
+        self._ladder = Ladder(factors, room.spare)
 
     def _particle_ladder(self, spins: Spins, orbitals: Array, t: Blocks) -> tuple[Blocks, Array]:
         """Σ (ac|bd) t_ijcd, and its part of λ."""
@@ -165,7 +149,7 @@ class Factorised:
         for k in order:
             first, second = spins.blocks[k]
             pairs = t[k][_independent_pairs(spins, first, second)]
-            stacks.append(between(weak[first], pairs, weak[second]))
+            stacks.append(sandwiched(weak[first], pairs, weak[second]))
             antisymmetric += len(pairs) * spins.is_antisymmetric(first, second)
         fields = self._ladder(np.concatenate(stacks), antisymmetric)
         by_block = np.split(fields, np.cumsum([len(stack) for stack in stacks[:-1]], dtype=int))
@@ -176,7 +160,7 @@ class Factorised:
         for k, field in zip(order, by_block, strict=True):
             first, second = spins.blocks[k]
             i, j = _independent_pairs(spins, first, second)
-            field = between(orbitals[first].T, field, orbitals[second].T)
+            field = sandwiched(orbitals[first].T, field, orbitals[second].T)
             a = slice(spins.strong[first], None)
             b = slice(spins.strong[second], None)
             dual = duals[k][i, j]
@@ -188,14 +172,16 @@ class Factorised:
             lagrangian[second][:, b] += traced(field[:, a, :], dual, 2)
         return tuple(residual), lagrangian / spins.weight
 
-    def fields(self, spins: Spins, orbitals: Array, occupations: Array, t: Blocks) -> Fields:
+    def fields(
+        self, spins: Spins, orbitals: Array, occupations: Array, t: Blocks
+    ) -> AmplitudeFields:
         precision = t[0].dtype
         if not any(block.any() for block in t):  # a determinant, as in many a start
-            vectors = InOrbitals(self.vectors, spins, orbitals, occupations, precision)
+            vectors = InOrbitals(self.factors, spins, orbitals, occupations, precision)
             first_order = spins.first_order(vectors.ring_integrals())
-            return Fields(vectors.potential, 0.0, first_order, np.zeros_like(orbitals))
+            return AmplitudeFields(vectors.potential, 0.0, first_order, np.zeros_like(orbitals))
         residual, lagrangian = self._particle_ladder(spins, orbitals, t)
-        vectors = InOrbitals(self.vectors, spins, orbitals, occupations, precision)
+        vectors = InOrbitals(self.factors, spins, orbitals, occupations, precision)
         lagrangian += vectors.lagrangian(t)
         add_blocks(residual, vectors.hole_ladder(t))
         potential = vectors.potential
@@ -206,4 +192,4 @@ class Factorised:
         add_blocks(residual, spins.ring(t, integrals))
         # The energy is 2 <t, g> + <t, M t>, and the residual is g + M t.
         energy = spins.product(t, residual) + spins.product(t, first_order)
-        return Fields(potential, energy, residual, lagrangian)
+        return AmplitudeFields(potential, energy, residual, lagrangian)

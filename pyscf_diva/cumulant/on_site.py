@@ -15,11 +15,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyscf_diva.cumulant.problem import Fields
+from pyscf_diva.cumulant.problem import AmplitudeFields
+from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Blocks, Spins
-from pyscf_diva.cumulant.tensors import as_matrix, crossed
+from pyscf_diva.cumulant.tensors import add_to, as_matrix, crossed, product, zeros
 from pyscf_diva.density import Array, transpose
-from pyscf_diva.parallel import add_to, product, zeros
 
 # Two indices of one block of t: the number of the block among ↑↑, ↑↓ and ↓↓, and the two axes.
 Leg = tuple[int, int, int]
@@ -61,11 +61,12 @@ class _OnSites:
 
 
 @dataclass(frozen=True)
-class OnSite:
+class OnSiteTerms:
     """``repulsion`` holds U of each site, and the columns of ``basis`` the functions on them."""
 
     repulsion: Array
     basis: Array
+    room: Room
 
     def _legs(self, spins: Spins, orbitals: Array, t: Blocks) -> tuple[dict[Leg, _OnSites], Array]:
         """All legs, and φ_μi↑ φ_μj↓ with the rows (ij)."""
@@ -84,7 +85,9 @@ class OnSite:
             total += factor * (legs[first].values * legs[second].values).sum(axis=0)
         return total
 
-    def fields(self, spins: Spins, orbitals: Array, occupations: Array, t: Blocks) -> Fields:
+    def fields(
+        self, spins: Spins, orbitals: Array, occupations: Array, t: Blocks
+    ) -> AmplitudeFields:
         repulsion = self.repulsion
         on_sites = self.basis @ orbitals
         legs, holes = self._legs(spins, orbitals, t)
@@ -118,7 +121,7 @@ class OnSite:
         sites = np.einsum("smp,sp->sm", on_sites**2, occupations)
         potential = repulsion * sites[::-1]
         cumulant = self._cumulant(legs, holes)
-        return Fields(
+        return AmplitudeFields(
             potential=transpose(on_sites) * potential[:, None, :] @ on_sites,
             energy=float(repulsion @ cumulant),
             residual=residual if len(orbitals) == 2 else residual[1:2],

@@ -13,9 +13,9 @@ from math import comb, prod
 import numpy as np
 
 from pyscf_diva.cumulant.spins import Blocks, Ring, Spins
-from pyscf_diva.cumulant.tensors import by_excitation, crossed, from_excitations, triangle
+from pyscf_diva.cumulant.tensors import by_excitation, crossed, from_excitations, gram, product
 from pyscf_diva.density import Array
-from pyscf_diva.parallel import gram, product
+from pyscf_diva.packing import triangle
 
 
 def _independent(equal: Array) -> Array:
@@ -57,9 +57,6 @@ class OpenShell(Spins):
 
     def expand(self, x: Blocks) -> Blocks:
         return x
-
-    def is_antisymmetric(self, first: int, second: int) -> bool:
-        return first == second
 
     @property
     def _excitations(self) -> tuple[slice, slice]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyscf_diva.cumulant.closed_shell import ClosedShell
 from pyscf_diva.cumulant.open_shell import OpenShell
+from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Blocks, Spins
 from pyscf_diva.density import Array
 
@@ -34,7 +35,7 @@ class Link(Protocol):
 
 
 @dataclass(frozen=True)
-class Fields:
+class AmplitudeFields:
     """What the integrals make of γ and t. Matrices are in the natural orbitals, (spins, n, n).
 
     Attributes:
@@ -55,7 +56,12 @@ class Fields:
 class Contraction(Protocol):
     """Each kind of two-electron integrals contracts the amplitudes in its own way."""
 
-    def fields(self, spins: Spins, orbitals: Array, occupations: Array, t: Blocks) -> Fields:
+    @property
+    def room(self) -> Room: ...
+
+    def fields(
+        self, spins: Spins, orbitals: Array, occupations: Array, t: Blocks
+    ) -> AmplitudeFields:
         """For natural orbitals (spins, n, n) with their occupations (spins, n)."""
 
 
@@ -71,7 +77,7 @@ class _FixedField:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Problem:
+class AmplitudeProblem:
     """All in an orthonormal basis.
 
     Attributes:
@@ -92,7 +98,7 @@ class Problem:
     fragments: Sequence[Array] = ()
     constraint: Callable[[Array], tuple[float, Array]] | None = None
 
-    def in_fixed_solvent(self, gamma: Array) -> Problem:
+    def in_fixed_solvent(self, gamma: Array) -> AmplitudeProblem:
         """With the reaction field of this γ (spins, n, n). It is plain data, which can travel."""
         if self.solvent is None:
             return self
@@ -102,19 +108,19 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class State:
+class AmplitudeState:
     """The variables: orbitals (spins, n, n) with the strong ones first, and c_ijab in them."""
 
     orbitals: Array
     amplitudes: Blocks
 
-    def scaled(self, factor: float) -> State:
-        return State(self.orbitals, tuple(factor * block for block in self.amplitudes))
+    def scaled(self, factor: float) -> AmplitudeState:
+        return AmplitudeState(self.orbitals, tuple(factor * block for block in self.amplitudes))
 
 
-def determinant_of(spins: Spins, gamma: Array) -> State:
+def determinant_of(spins: Spins, gamma: Array) -> AmplitudeState:
     """That of the most occupied natural orbitals of γ (spins, n, n)."""
-    return State(np.linalg.eigh(-gamma)[1], spins.zeros())
+    return AmplitudeState(np.linalg.eigh(-gamma)[1], spins.zeros())
 
 
 def spins_of(nelec: Array, size: int) -> Spins:

@@ -7,6 +7,7 @@ from math import prod
 
 import numpy as np
 
+from pyscf_diva import memory
 from pyscf_diva.cumulant import ladder
 from pyscf_diva.cumulant.spins import Spins
 
@@ -62,13 +63,15 @@ def least_floats(spins: Spins, vectors: int | None) -> int:
 class Room:
     """The steps that L-BFGS remembers, and the floats that are left to keep integrals in."""
 
-    history: int
-    spare: float
+    history: int = _SHORTEST_HISTORY
+    spare: float = 0.0
 
     @classmethod
-    def of(cls, spins: Spins, vectors: int | None, floats: float) -> Room:
-        """Integrals that are kept save more time than a longer history does."""
-        spare = max(0.0, floats - least_floats(spins, vectors))
+    def of(cls, spins: Spins, vectors: int | None, max_memory: float) -> Room:
+        """It refuses a run that does not fit. Kept integrals save more than a longer history."""
+        floats = least_floats(spins, vectors)
+        memory.refuse_many_amplitudes(floats, spins.size, vectors is None, max_memory)
+        spare = memory.floats_for_orbitals(max_memory) - floats
         kept = 0.0 if vectors is None else min(spare, ladder.all_floats(spins.size))
         step = _one_step(spins)
         wanted = min(_LONGEST_HISTORY, max(_USUAL_HISTORY, _CHEAP_HISTORY // step))

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from itertools import starmap
 from typing import ClassVar
 
 import numpy as np
 
-from pyscf_diva.cumulant.tensors import along, plain_product, traced
+from pyscf_diva.cumulant.tensors import (
+    Elementwise,
+    add_to,
+    along_any,
+    along_each,
+    plain_product,
+    times,
+    traced,
+)
 from pyscf_diva.density import Array
-from pyscf_diva.parallel import add_to, by_rows
 
 # One array x_ijab for each block.
 Blocks = tuple[Array, ...]
@@ -23,19 +30,6 @@ BySpins = dict[tuple[int, int], Array]
 def add_blocks(total: Blocks, term: Blocks) -> None:
     for block, part in zip(total, term, strict=True):
         add_to(block, part)
-
-
-def _transformed(matrices: Sequence[Array], rows: Array) -> Array:
-    """With the matrices applied to j, a and b. A few rows i stay in cache meanwhile."""
-    for axis, matrix in enumerate(matrices, 1):
-        rows = along(matrix, rows, axis)
-    return rows
-
-
-def _with_each(matrices: Sequence[Array], rows: Array) -> Array:
-    """The sum over j, a and b, of its matrix applied to that index."""
-    first, *others = (along(matrix, rows, axis) for axis, matrix in enumerate(matrices, 1))
-    return sum(others, start=first)
 
 
 @dataclass(frozen=True)
@@ -104,10 +98,6 @@ class Spins(ABC):
         """The three blocks ↑↑, ↑↓ and ↓↓."""
 
     @abstractmethod
-    def is_antisymmetric(self, first: int, second: int) -> bool:
-        """Whether the block of these spins has x_ijab = −x_ijba."""
-
-    @abstractmethod
     def first_order(self, integrals: Ring) -> Blocks:
         """<ij||ab>."""
 
@@ -124,10 +114,22 @@ class Spins(ABC):
         return tuple(self.size - strong for strong in self.strong)
 
     @property
+    def is_restricted(self) -> bool:
+        return len(self.strong) == 1
+
+    @property
+    def has_amplitudes(self) -> bool:
+        return bool(self.pack(self.zeros()).size)
+
+    @property
     def shapes(self) -> list[tuple[int, int, int, int]]:
         strong = self.strong
         weak = self.weak
         return [(strong[s], strong[t], weak[s], weak[t]) for s, t in self.blocks]
+
+    def is_antisymmetric(self, first: int, second: int) -> bool:
+        """Whether the block of these spins has x_ijab = −x_ijba."""
+        return first == second and not self.is_restricted
 
     def zeros(self) -> Blocks:
         return tuple(np.zeros(shape) for shape in self.shapes)
@@ -161,34 +163,17 @@ class Spins(ABC):
             weak[second] += traced(left, right, 3)
         return Sides(strong, weak)
 
+    def _with_sides(self, x: Blocks, sides: Sides) -> Iterator[tuple[Sequence[Array], Array]]:
+        return zip((sides.for_block(*spins) for spins in self.blocks), x, strict=True)
+
     def rotated(self, x: Blocks, rotations: Sides) -> Blocks:
         """x in other orbitals, which are the columns of the ``rotations``."""
-        result = []
-        for spins, block in zip(self.blocks, x, strict=True):
-            first, *others = rotations.transposed.for_block(*spins)
-            result.append(along(first, by_rows(partial(_transformed, others), block), 0))
-        return tuple(result)
+        return tuple(starmap(along_each, self._with_sides(x, rotations.transposed)))
 
     def one_body(self, x: Blocks, matrices: Sides) -> Blocks:
         """The sum over the four indices of x, of its matrix applied to that index."""
-        result = []
-        for spins, block in zip(self.blocks, x, strict=True):
-            first, *others = matrices.for_block(*spins)
-            total = along(first, block, 0)
-            add_to(total, by_rows(partial(_with_each, others), block))
-            result.append(total)
-        return tuple(result)
+        return tuple(starmap(along_any, self._with_sides(x, matrices)))
 
-    def scaled(
-        self, x: Blocks, numbers: Sides, join: np.ufunc, factor: Callable[[Array], Array]
-    ) -> Blocks:
+    def scaled(self, x: Blocks, numbers: Sides, join: np.ufunc, factor: Elementwise) -> Blocks:
         """x_ijab times a ``factor`` of the four ``numbers``, which ``join`` adds or multiplies."""
-
-        def of_rows(weak: Array, rows: Array, strong: Array) -> Array:
-            return rows * factor(join.outer(strong, weak))
-
-        result = []
-        for spins, block in zip(self.blocks, x, strict=True):
-            i, j, a, b = (each.astype(block.dtype) for each in numbers.for_block(*spins))
-            result.append(by_rows(partial(of_rows, join.outer(a, b)), block, join.outer(i, j)))
-        return tuple(result)
+        return tuple(times(block, own, join, factor) for own, block in self._with_sides(x, numbers))

@@ -1,15 +1,19 @@
-"""Products of arrays with four indices, as matrix products. Any axis may be empty."""
+"""All work on large arrays, on all threads, for the formulas to call. Any axis may be empty."""
 
 from __future__ import annotations
 
-from functools import lru_cache
+from collections.abc import Callable, Sequence
 from math import prod
 
 import numpy as np
 
-from pyscf_diva.density import Array
-from pyscf_diva.orbital_objective import Indices
-from pyscf_diva.parallel import by_rows, contiguous, dots, product, summed
+from pyscf_diva.density import Array, Indices
+from pyscf_diva.packing import pair_numbers
+from pyscf_diva.parallel import add_to, by_rows, contiguous, dots, in_pieces, product, summed
+from pyscf_diva.parallel import gram as gram
+from pyscf_diva.parallel import zeros as zeros
+
+Elementwise = Callable[[Array], Array]
 
 
 def as_matrix(tensor: Array, rows: int = 2) -> Array:
@@ -34,13 +38,9 @@ def along(matrix: Array, tensor: Array, axis: int) -> Array:
     return by_rows(lambda rows: matrix @ rows, _around(tensor, axis)).reshape(shape)
 
 
-def between(left: Array, stack: Array, right: Array) -> Array:
+def sandwiched(left: Array, stack: Array, right: Array) -> Array:
     """left · x · rightᵀ, for each matrix x of a stack."""
     return by_rows(lambda some: along(left, along(right, some, 2), 1), stack)
-
-
-def _traced_stack(first: Array, second: Array) -> Array:
-    return (first @ second.swapaxes(1, 2)).sum(axis=0)
 
 
 def traced(first: Array, second: Array, axis: int) -> Array:
@@ -49,7 +49,15 @@ def traced(first: Array, second: Array, axis: int) -> Array:
         return dots(as_matrix(first, 1), as_matrix(second, 1))
     if axis == first.ndim - 1:
         return dots(as_matrix(first, axis).T, as_matrix(second, axis).T)
-    return summed(_traced_stack, _around(first, axis), _around(second, axis))
+    return summed(
+        lambda x, y: (x @ y.swapaxes(1, 2)).sum(axis=0), _around(first, axis), _around(second, axis)
+    )
+
+
+def traced_with_packed(whole: Array, packed: Array) -> Array:
+    """Σ whole_rqP packed_rpP, where the second has only its pairs r ≥ p."""
+    numbers = pair_numbers(len(whole))
+    return summed(lambda rows, pairs: traced(rows, packed[pairs], 1), whole, numbers)
 
 
 def by_excitation(tensor: Array) -> Array:
@@ -68,28 +76,62 @@ def crossed(tensor: Array) -> Array:
     return tensor.swapaxes(2, 3)
 
 
-@lru_cache(maxsize=64)
-def triangle(size: int, diagonal: bool = True) -> tuple[Indices, Indices]:
-    """The indices p ≥ q, or p > q without the ``diagonal``."""
-    rows, columns = np.tril_indices(size, 0 if diagonal else -1)
-    return rows, columns
+def combined(*terms: tuple[float, Array]) -> Array:
+    """Σ factor · tensor, in C's order."""
+    factors = [factor for factor, _ in terms]
+
+    def of_rows(first: Array, *others: Array) -> Array:
+        total = np.multiply(factors[0], first, order="C")
+        for factor, other in zip(factors[1:], others, strict=True):
+            total += other if factor == 1 else factor * other
+        return total
+
+    return by_rows(of_rows, *(tensor for _, tensor in terms))
 
 
-@lru_cache(maxsize=64)
-def pair_numbers(size: int) -> Indices:
-    """The place of (p, q) or (q, p) in ``triangle``, of the shape (size, size)."""
-    rows, columns = triangle(size)
-    numbers = np.empty((size, size), dtype=np.intp)
-    numbers[rows, columns] = numbers[columns, rows] = np.arange(len(rows))
-    return numbers
+def picked(tensor: Array, *indices: Indices) -> Array:
+    """``tensor[indices]``, for index arrays of one shape."""
+    elements = indices[0].size * prod(tensor.shape[len(indices) :])
+    return in_pieces(
+        lambda k: tensor[tuple(each[k] for each in indices)], len(indices[0]), elements
+    )
 
 
-def folded(tensor: Array) -> Array:
-    """x_pq… + x_qp… for p > q, and x_pp…, with one axis in the place of the first two."""
-    rows, columns = triangle(len(tensor))
-    sums = tensor[rows, columns] + tensor[columns, rows]
-    sums[rows == columns] /= 2
-    return sums
+def unpacked(matrix: Array, rows: int, columns: int) -> Array:
+    """(pq|rs) with four axes, from its elements p ≥ q and r ≥ s."""
+    pq = pair_numbers(rows)
+    rs = pair_numbers(columns)
+    return in_pieces(lambda some: matrix[pq[some]].take(rs, axis=2), rows, pq.size * rs.size)
+
+
+def along_each(matrices: Sequence[Array], tensor: Array) -> Array:
+    """With one matrix applied to each index. A few rows stay in cache meanwhile."""
+
+    def of_rows(rows: Array) -> Array:
+        for axis, matrix in enumerate(matrices[1:], 1):
+            rows = along(matrix, rows, axis)
+        return rows
+
+    return along(matrices[0], by_rows(of_rows, tensor), 0)
+
+
+def along_any(matrices: Sequence[Array], tensor: Array) -> Array:
+    """The sum over the indices, of one matrix applied to that index."""
+
+    def of_rows(rows: Array) -> Array:
+        first, *others = (along(each, rows, axis) for axis, each in enumerate(matrices[1:], 1))
+        return sum(others, start=first)
+
+    total = along(matrices[0], tensor, 0)
+    add_to(total, by_rows(of_rows, tensor))
+    return total
+
+
+def times(tensor: Array, numbers: Sequence[Array], join: np.ufunc, factor: Elementwise) -> Array:
+    """x_ijab times a ``factor`` of the four ``numbers``, which ``join`` adds or multiplies."""
+    i, j, a, b = (each.astype(tensor.dtype) for each in numbers)
+    weak = join.outer(a, b)
+    return by_rows(lambda x, ij: x * factor(join.outer(ij, weak)), tensor, join.outer(i, j))
 
 
 def plain_product(first: Array, second: Array) -> float:

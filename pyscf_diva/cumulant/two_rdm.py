@@ -25,7 +25,7 @@ def _by_spins(spins: Spins, t: Blocks) -> dict[tuple[int, int], Array]:
     return blocks
 
 
-class Cumulant:
+class CumulantRows:
     """In the orbitals of the amplitudes ``t``, the strong ones first."""
 
     def __init__(self, spins: Spins, t: Blocks) -> None:

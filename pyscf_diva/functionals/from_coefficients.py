@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyscf_diva.density import Array
+from pyscf_diva.density import Array, Indices
 from pyscf_diva.functionals.kinds import FunctionalOfOrbitals, Terms
 from pyscf_diva.functionals.orbital import OrbitalFunctional
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.orbital_objective import Coefficients, Filling, Indices, Pairing
+from pyscf_diva.orbital_objective import Coefficients, Filling, Pairing
 
 # The step of a central difference, relative to n or to 1 − n.
 _STEP = 1e-4

@@ -10,11 +10,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from pyscf_diva import memory
-from pyscf_diva.cumulant.problem import Link, spins_of
+from pyscf_diva.cumulant.problem import AmplitudeProblem, Link, spins_of
 from pyscf_diva.cumulant.room import least_floats
 from pyscf_diva.density import Array, Density, diagonal
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.hamiltonian.derivatives import Derivatives
+from pyscf_diva.hamiltonian.fragments import fragment_projectors
 from pyscf_diva.hamiltonian.integrals import Integrals
 from pyscf_diva.hamiltonian.mean_field import MeanField, has_k_points
 from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem
@@ -25,6 +26,13 @@ Terms = Callable[[Filling], Coefficients]
 
 # Factorised integrals have at least so many vectors for each orbital.
 _FEWEST_VECTORS = 3
+
+
+def no_function_of_gamma(functional: AnyFunctional) -> NotImplementedError:
+    return NotImplementedError(
+        f"{functional!r} is no function of the density matrix alone, as this needs. "
+        'Call kernel(), or use "muller" or diva.Power. at_occupations takes "cumulant" too.'
+    )
 
 
 class AnyFunctional:
@@ -53,6 +61,9 @@ class AnyFunctional:
     def integrals_to_take(self, own: Integrals) -> Integrals:
         """The integrals that it takes, if the mean field has these."""
         return own
+
+    def refuse_sites(self) -> None:
+        """Raise unless it has a minimum at given site occupations."""
 
 
 class FunctionalOfMatrix(AnyFunctional, ABC):
@@ -146,6 +157,9 @@ class FunctionalOfOrbitals(AnyFunctional, ABC):
     def integrals_to_take(self, own: Integrals) -> Integrals:
         return own.for_orbitals
 
+    def refuse_sites(self) -> None:
+        raise no_function_of_gamma(self)
+
     @abstractmethod
     def pairing(self, hamiltonian: Hamiltonian) -> Pairing | None:
         """Check that the functional fits. None if only the sum of the occupations is fixed."""
@@ -193,3 +207,28 @@ class FunctionalOfAmplitudes(AnyFunctional):
     def integrals_to_take(self, own: Integrals) -> Integrals:
         """One (pq|rs) for all terms, so that the energy stays a minimum."""
         return own.for_orbitals
+
+    def refuse_sites(self) -> None:
+        if not self.keeps_the_trace:
+            raise NotImplementedError(
+                f"{self!r} does not keep the number of electrons, so it is no functional of site "
+                'occupations. Use "cumulant".'
+            )
+
+    def problem(self, hamiltonian: Hamiltonian) -> AmplitudeProblem:
+        """Bind the two. It refuses what does not fit into memory."""
+        spins = spins_of(hamiltonian.nelec, hamiltonian.size)
+        integrals = self.integrals_to_take(hamiltonian.integrals)
+        hcore, constant = hamiltonian.neutralised()
+        return AmplitudeProblem(
+            spins=spins,
+            link=self.link,
+            hcore=hcore,
+            constant=constant,
+            integrals=integrals.for_amplitudes(
+                hamiltonian.oao_coeff, spins, hamiltonian.max_memory
+            ),
+            scale=hamiltonian.scale,
+            solvent=hamiltonian.reaction_field if hamiltonian.solvent else None,
+            fragments=fragment_projectors(hamiltonian),
+        )

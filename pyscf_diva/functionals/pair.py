@@ -94,7 +94,7 @@ class PairFunctional(FunctionalOfOrbitals):
         return self.pairs
 
     def pairing(self, hamiltonian: Hamiltonian) -> Pairing:
-        size = hamiltonian.hcore.shape[-1]
+        size = hamiltonian.size
         electron_pairs = int(hamiltonian.nelec.min())
         occupied = int(hamiltonian.nelec.max())
         virtual = size - occupied

@@ -9,8 +9,9 @@ from __future__ import annotations
 import numpy as np
 from pyscf import gto, lo
 
+from pyscf_diva.density import Indices
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian
-from pyscf_diva.orbital_objective import Atoms, Indices
+from pyscf_diva.orbital_objective import Atoms
 
 # Each shell, in the order in which core potentials replace them: its orbitals, and the first
 # element in which it lies below the valence. For s and p that one follows a noble gas. For d it is

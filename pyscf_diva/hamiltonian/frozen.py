@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyscf_diva.density import Array, compose
+from pyscf_diva.density import Array, Indices, compose
 from pyscf_diva.hamiltonian.basis import Basis
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian, for_each_spin
 from pyscf_diva.hamiltonian.integrals import Integrals
 from pyscf_diva.hamiltonian.mean_field import MeanField
 from pyscf_diva.hamiltonian.orbitals import by_spin, checked_orbitals
-from pyscf_diva.orbital_objective import Indices
 
 # A frozen orbital's occupation in the mean field is 0 or 2 to within this.
 _WHOLE = 1e-3

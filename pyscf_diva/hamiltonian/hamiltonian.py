@@ -78,6 +78,10 @@ class Hamiltonian:
         return None if onsite is None else onsite.copy()
 
     @property
+    def size(self) -> int:
+        return self.hcore.shape[-1]
+
+    @property
     def is_partial(self) -> bool:
         """Whether some orbitals are frozen."""
         return self.whole is not None
@@ -100,6 +104,11 @@ class Hamiltonian:
     def background(self) -> float:
         """The potential of the charge that neutralises the Ewald term of the ``factors``."""
         return self.integrals.ewald * 2 * float(self.nelec.mean())
+
+    def neutralised(self) -> tuple[Array, float]:
+        """h and the constant, with that ``background``."""
+        constant = self.energy_nuc + self.background * float(self.nelec.mean())
+        return self.hcore - self.background * np.eye(self.size), constant
 
     def symmetrised(self, matrices: Array) -> Array:
         """Their part that keeps a crystal's translations. J and K are wrong for any other."""

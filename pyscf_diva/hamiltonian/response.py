@@ -18,11 +18,10 @@ from inspect import signature
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from pyscf_diva.density import Array, compose, diagonal, transpose
+from pyscf_diva.density import Array, Indices, compose, diagonal, transpose
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.mean_field import has_bare_orbitals
 from pyscf_diva.hamiltonian.orbitals import by_spin
-from pyscf_diva.orbital_objective import Indices
 
 # The equation is solved to this norm of its residual, in Eh.
 _TOLERANCE = 1e-8

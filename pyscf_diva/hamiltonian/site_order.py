@@ -10,8 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyscf_diva.density import Array
-from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.density import Array, Indices
 
 # Echoes that differ by less than this are the same.
 _SAME = 1e-9

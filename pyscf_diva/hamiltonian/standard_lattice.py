@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyscf_diva.cumulant.problem import State
+from pyscf_diva.cumulant.problem import AmplitudeState
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.holes import StandardForm
@@ -19,15 +19,15 @@ from pyscf_diva.hamiltonian.integrals.onsite import OnSite
 from pyscf_diva.hamiltonian.site_order import standard_order
 
 
-def _of_holes(state: State) -> State:
+def _of_holes(state: AmplitudeState) -> AmplitudeState:
     """In the reverse order of the orbitals, the weak ones are the strong ones of the holes."""
     amplitudes = tuple(np.flip(block.transpose(2, 3, 0, 1)).copy() for block in state.amplitudes)
-    return State(state.orbitals[..., ::-1], amplitudes)
+    return AmplitudeState(state.orbitals[..., ::-1], amplitudes)
 
 
-def _with_spins_swapped(state: State) -> State:
+def _with_spins_swapped(state: AmplitudeState) -> AmplitudeState:
     up, opposite, down = state.amplitudes
-    return State(state.orbitals[::-1], (down, opposite.transpose(1, 0, 3, 2).copy(), up))
+    return AmplitudeState(state.orbitals[::-1], (down, opposite.transpose(1, 0, 3, 2).copy(), up))
 
 
 @dataclass(frozen=True)
@@ -56,15 +56,15 @@ class StandardLattice:
         sites = form.signs * np.eye(len(order))[:, order] * final.signs.T
         return cls(final.hamiltonian, sites, form.of_holes, form.swaps_spins)
 
-    def _converted(self, state: State, sites: Array) -> State:
+    def _converted(self, state: AmplitudeState, sites: Array) -> AmplitudeState:
         if self.of_holes:
             state = _of_holes(state)
         if self.swaps_spins:
             state = _with_spins_swapped(state)
-        return State(sites @ state.orbitals, state.amplitudes)
+        return AmplitudeState(sites @ state.orbitals, state.amplitudes)
 
-    def from_original(self, state: State) -> State:
+    def from_original(self, state: AmplitudeState) -> AmplitudeState:
         return self._converted(state, self.sites.T)
 
-    def to_original(self, state: State) -> State:
+    def to_original(self, state: AmplitudeState) -> AmplitudeState:
         return self._converted(state, self.sites)

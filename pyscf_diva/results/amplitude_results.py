@@ -9,11 +9,11 @@ import numpy as np
 from pyscf import gto
 
 from pyscf_diva.cumulant.energy import NaturalFrame
-from pyscf_diva.cumulant.problem import Link, spins_of
+from pyscf_diva.cumulant.problem import spins_of
 from pyscf_diva.cumulant.spins import Blocks, Spins
 from pyscf_diva.density import Array, transpose
 from pyscf_diva.functionals import FunctionalOfAmplitudes, NotStored
-from pyscf_diva.results.results import GivenOrbitals, Results, Stored
+from pyscf_diva.results.results import GivenOrbitals, Results, StoredPart
 from pyscf_diva.solvers.amplitude.false_minima import HANDICAP
 
 
@@ -78,18 +78,18 @@ class AmplitudeResults(Results):
     format_version: ClassVar[int] = 4
 
     @property
-    def link(self) -> Link:
+    def known_functional(self) -> FunctionalOfAmplitudes:
         if isinstance(self.functional, NotStored):
             raise NotImplementedError(
                 "These amplitudes are those of your own functional, which a chkfile does not hold. "
                 "Give it to DIVA before update_from_chk()."
             )
-        return self.functional.link
+        return self.functional
 
     def natural_state(self) -> NaturalState:
         terms = self.terms
         spins = terms.spins
-        link = self.link
+        link = self.known_functional.link
         frame = NaturalFrame.of(spins, terms.amplitudes)
         rotation = terms.rotation @ frame.rotations.joined()
         return NaturalState(
@@ -124,7 +124,7 @@ class AmplitudeResults(Results):
             mo_coeff=mo_coeff, pairs=None, mo_occ=self.mo_occ, frozen=self.frozen, terms=self.terms
         )
 
-    def own_part(self) -> Stored:
+    def own_part(self) -> StoredPart:
         terms = self.terms
         datasets = {
             "rotation": terms.rotation,
@@ -133,14 +133,14 @@ class AmplitudeResults(Results):
             "lagrangian": terms.lagrangian,
         }
         details = {"strong": terms.strong, "repulsion": terms.repulsion, "advice": self.advice}
-        return Stored(datasets, {"cumulant": details})
+        return StoredPart(datasets, {"cumulant": details})
 
     @staticmethod
-    def wrote(stored: Stored) -> bool:
+    def wrote(stored: StoredPart) -> bool:
         return "cumulant" in stored.details
 
     @staticmethod
-    def own_fields(stored: Stored) -> dict[str, Any]:
+    def own_fields(stored: StoredPart) -> dict[str, Any]:
         datasets = stored.datasets
         details = stored.details["cumulant"]
         spins = spins_of(np.array(details["strong"]), datasets["rotation"].shape[-1])

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
+from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
 from pyscf_diva.cumulant.room import rough_precision
 from pyscf_diva.cumulant.tensors import along
-from pyscf_diva.cumulant.two_rdm import Cumulant
+from pyscf_diva.cumulant.two_rdm import CumulantRows
 from pyscf_diva.density import Array, transpose
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.derivatives import Derivatives
-from pyscf_diva.hamiltonian.integrals import Integrals
 from pyscf_diva.hamiltonian.integrals.row_forces import TwoRDM
 from pyscf_diva.results.amplitude_results import AmplitudeResults
 from pyscf_diva.results.density_matrices import TwoParticle, pair_density
@@ -23,9 +21,14 @@ _COPIES_FOR_RDM2 = 8
 
 
 class AmplitudeSolution(Solution[AmplitudeResults]):
-    @property
-    def integrals(self) -> Integrals:
-        return self.hamiltonian.integrals.for_orbitals
+    def problem_and_state(self) -> tuple[AmplitudeProblem, AmplitudeState]:
+        """Those of the active orbitals, from which a solver can go on."""
+        hamiltonian = self.active.hamiltonian
+        terms = self.results.terms
+        orbitals = self.active.density.orbitals @ terms.rotation
+        return self.results.known_functional.problem(hamiltonian), AmplitudeState(
+            orbitals, terms.amplitudes
+        )
 
     def lagrangian(self) -> Array:
         return self.results.terms.lagrangian
@@ -33,7 +36,7 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
     def _found_and_stored(self) -> list[tuple[float, float]]:
         results = self.results
         hamiltonian = self.hamiltonian
-        energy = self._energy_from_lagrangian(hamiltonian.background)
+        energy = self._energy_from_lagrangian(*hamiltonian.neutralised())
         if hamiltonian.onsite is not None:
             # Version 0.4 ran ODC-12, which misses a few electrons, in another constant potential.
             missed = abs(results.electrons_by_spin - hamiltonian.nelec).sum()
@@ -45,14 +48,11 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
         """The others count as weak orbitals without any amplitudes."""
         natural = self.results.natural_state()
         extra = (0, others.shape[-1])
-        spins = replace(natural.spins, size=natural.spins.size + extra[1])
         orbitals = np.concatenate([bare.basis.dual.T @ natural.orbitals, others], axis=-1)
         n = np.pad(natural.occupations, ((0, 0), extra))
         t = tuple(np.pad(block, ((0, 0), (0, 0), extra, extra)) for block in natural.t)
-        integrals = self.integrals.for_amplitudes(
-            bare.oao_coeff, spins, bare.max_memory
-        ).contraction
-        fields = integrals.fields(spins, orbitals, n, t)
+        problem = self.results.known_functional.problem(bare)
+        fields = problem.integrals.fields(problem.spins, orbitals, n, t)
         lagrangian = fields.potential * n[:, None, :] + fields.lagrangian
         return orbitals @ lagrangian @ transpose(orbitals)
 
@@ -60,7 +60,7 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
         natural = self.results.natural_state()
         # Single precision moves a force by about 5e-8.
         t = tuple(block.astype(rough_precision(natural.spins)) for block in natural.t)
-        row = Cumulant(natural.spins, t).row
+        row = CumulantRows(natural.spins, t).row
         return derivatives.of_two_rdm(TwoRDM(self.results.density().matrix, natural.orbitals, row))
 
     @staticmethod
@@ -70,7 +70,7 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
     @staticmethod
     def rdm2(results: AmplitudeResults) -> TwoParticle:
         natural = results.natural_state()
-        cumulant = Cumulant(natural.spins, natural.t)
+        cumulant = CumulantRows(natural.spins, natural.t)
         n = np.atleast_2d(results.mo_occ)
         active = results.frozen.active(n.shape[1])
         parts = []

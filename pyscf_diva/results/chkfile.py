@@ -30,8 +30,8 @@ from pyscf_diva.records import Cycle
 from pyscf_diva.results import storage
 from pyscf_diva.results.kinds import restored, solution_for
 from pyscf_diva.results.per_cell import CellResults, of_supercell
-from pyscf_diva.results.results import SHOWN, FrozenOrbitals, Results, Stored
-from pyscf_diva.solvers.pks import Ensemble, Inversion
+from pyscf_diva.results.results import SHOWN, FrozenOrbitals, Results, StoredPart, with_sites
+from pyscf_diva.solvers.pks import Ensemble
 
 # The newest format. Results are written in the oldest one that holds their kind.
 FORMAT_VERSION = 4
@@ -184,7 +184,7 @@ def _decode(data: dict[str, Any], details: dict[str, Any], own: AnyFunctional) -
         "onsite": _array(details["onsite"]),
         "fingerprint": details["system"],
     }
-    return restored(fields, Stored(data, details))
+    return restored(fields, StoredPart(data, details))
 
 
 def _with_pks(
@@ -194,13 +194,8 @@ def _with_pks(
     site_occ = of_supercell(results).site_occ
     assert site_occ is not None
     guess = np.array(pks["guess"])
-    inversion = Inversion(
-        hcore=hamiltonian.hcore[: len(guess)],
-        site_occupations=np.reshape(site_occ, guess.shape) * len(guess) / 2,
-        guess=guess,
-        mu=np.atleast_1d(results.mu),
-        scale=pks["scale"],
-    )
+    sites = np.reshape(site_occ, guess.shape) * len(guess) / 2
+    inversion = with_sites(results, hamiltonian, sites, guess).pks_inversion
     ensemble = None
     if orbitals is not None:
         ensemble = Ensemble(

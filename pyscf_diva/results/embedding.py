@@ -9,8 +9,7 @@ import numpy as np
 from pyscf_diva.density import Array, compose, diagonal, spin_summed, unstack
 from pyscf_diva.hamiltonian import Reference
 from pyscf_diva.hamiltonian.frozen import Partition
-from pyscf_diva.results.results import FrozenOrbitals, Results, shifted
-from pyscf_diva.solvers.pks import Inversion
+from pyscf_diva.results.results import FrozenOrbitals, Results, shifted, with_sites
 
 
 def _chemical_potential(active: Results, core_levels: Array) -> float | Array:
@@ -62,17 +61,5 @@ def embedded(
         frozen=frozen,
         onsite=hamiltonian.onsite,
     ).in_phase(hamiltonian.mol)
-    if not basis.has_sites:
-        return results
     sites = np.einsum("sip,sp->si", (basis.dual.T @ orbitals) ** 2, filling)
-    hcore = hamiltonian.hcore[:channels]
-    inversion = Inversion(
-        hcore=hcore,
-        site_occupations=sites,
-        guess=diagonal(fock - hcore),
-        mu=np.atleast_1d(results.mu),
-        scale=hamiltonian.scale,
-    )
-    return replace(
-        results, oao_coeff=basis.coefficients, site_occ=spin_summed(sites), pks_inversion=inversion
-    )
+    return with_sites(results, hamiltonian, sites, diagonal(fock - hamiltonian.hcore[:channels]))

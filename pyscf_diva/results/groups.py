@@ -7,9 +7,8 @@ import numpy as np
 from pyscf_diva import memory
 from pyscf_diva.ac0.energy import floats_needed
 from pyscf_diva.ac0.groups import Groups
-from pyscf_diva.density import Array
+from pyscf_diva.density import Array, Indices
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.orbital_objective import Indices
 from pyscf_diva.results.results import OrbitalResults
 from pyscf_diva.results.solution import Solution
 
@@ -63,7 +62,7 @@ def _frozen_columns(results: OrbitalResults, frozen: int | list[int] | None) -> 
     return np.union1d(chosen, np.delete(np.arange(size), results.frozen.active(size)))
 
 
-def fock_matrix(solution: Solution) -> Array:
+def _fock_matrix(solution: Solution) -> Array:
     """That of γ in the natural orbitals, with the reaction field of a solvent."""
     hamiltonian = solution.hamiltonian
     basis = hamiltonian.basis
@@ -96,7 +95,7 @@ def groups_of(solution: Solution, frozen: int | list[int] | None, max_memory: fl
     empty = others[results.mo_occ[others] <= 1]
     occupied = np.concatenate([full, paired, singles])
 
-    fock = fock_matrix(solution)
+    fock = _fock_matrix(solution)
     rotation = np.eye(len(fock))
     for group in (full, empty):
         rotation[np.ix_(group, group)] = np.linalg.eigh(fock[np.ix_(group, group)])[1]
@@ -108,7 +107,7 @@ def groups_of(solution: Solution, frozen: int | list[int] | None, max_memory: fl
         floats = floats_needed(orbitals.shape[1], len(occupied), largest) + factors
         memory.refuse_large_correction(floats, max_memory, _smaller(solution.hamiltonian))
 
-    factors, signs = solution.factors(orbitals[:, : len(occupied)], orbitals, refuse_too_many)
+    factors = solution.factors(orbitals[:, : len(occupied)], orbitals, refuse_too_many)
     coulomb_weights, exchange_weights, transfer_weights = _weights(results, occupied, len(full))
     return Groups(
         full=len(full),
@@ -120,5 +119,4 @@ def groups_of(solution: Solution, frozen: int | list[int] | None, max_memory: fl
         transfer_weights=transfer_weights,
         fock=rotation.T @ fock @ rotation,
         factors=factors,
-        signs=signs,
     )

@@ -11,7 +11,7 @@ from pyscf_diva.results.amplitude_solution import AmplitudeSolution
 from pyscf_diva.results.density_matrices import TwoParticle, to_ao
 from pyscf_diva.results.matrix_solution import MatrixSolution
 from pyscf_diva.results.orbital_solution import OrbitalSolution
-from pyscf_diva.results.results import OrbitalResults, Results, Stored
+from pyscf_diva.results.results import OrbitalResults, Results, StoredPart
 from pyscf_diva.results.solution import Solution
 
 # The arrays of N³ floats that are alive while a row of the 2-RDM is made or transformed.
@@ -32,7 +32,7 @@ def solution_for(results: Results, hamiltonian: Hamiltonian) -> Solution:
     return _solution_class(results)(results, hamiltonian)
 
 
-def restored(common: dict[str, Any], stored: Stored) -> Results:
+def restored(common: dict[str, Any], stored: StoredPart) -> Results:
     """Results from a chkfile, of the kind that wrote it. ``common`` holds the fields of all."""
     kind = next(kind for kind in _SOLUTIONS if kind.wrote(stored))
     return kind(**common, **kind.own_fields(stored))

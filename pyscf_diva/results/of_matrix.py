@@ -12,7 +12,7 @@ from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.objective import Problem
 from pyscf_diva.results.natural_orbitals import in_phase, natural_orbitals
 from pyscf_diva.results.results import Results, fields_of_run
-from pyscf_diva.solvers.outcome import Outcome
+from pyscf_diva.solvers.outcome import MatrixOutcome
 from pyscf_diva.solvers.pks import Inversion
 
 
@@ -22,7 +22,7 @@ def collect(
     algorithm: str,
     problem: Problem,
     e_reference: float,
-    outcome: Outcome,
+    outcome: MatrixOutcome,
 ) -> Results:
     """``e_reference`` is the Hartree–Fock energy of the mean field's density."""
     point = outcome.point
@@ -34,22 +34,18 @@ def collect(
     on_site = hamiltonian.onsite is not None
     trials = [spin_summed(basis.density_to_ao(trial)) for trial in outcome.trials]
     results = Results(
-        **fields_of_run(
-            point.energy, e_reference, outcome.stop_reason, outcome.history, outcome.minima
-        ),
+        **fields_of_run(point.energy, e_reference, outcome, hamiltonian),
         gap=outcome.gap,
         mu=float(inversion.mu[0]) if len(inversion.mu) == 1 else inversion.mu,
         mo_coeff=in_phase(hamiltonian.mol, unstack(basis.orbitals_to_ao(orbitals))),
         mo_occ=spin_summed(occupations),
         mo_energy=unstack(energies),
-        jk_builds=hamiltonian.builds,
         e_lower_bound=point.energy - outcome.gap if problem.convex else None,
         double_occupation=functional.double_occupation(point.density) if on_site else None,
         weights=outcome.weights,
         trial_matrices=np.array(trials) if trials else None,
         functional=functional,
         algorithm=algorithm,
-        onsite=hamiltonian.onsite,
     )
     if not basis.has_sites:
         return results

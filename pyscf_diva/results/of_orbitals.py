@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyscf_diva.density import Array, compose, pair_sum
+from pyscf_diva.density import Array, Indices, compose, pair_sum
 from pyscf_diva.functionals import FunctionalOfOrbitals
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.holes import StandardForm
-from pyscf_diva.orbital_objective import Indices, Pairing
+from pyscf_diva.orbital_objective import Pairing
 from pyscf_diva.results.ionisation import ionisation_lines
 from pyscf_diva.results.orbital_terms import OrbitalTerms
-from pyscf_diva.results.results import OrbitalResults, fields_of_run
+from pyscf_diva.results.results import OrbitalResults, fields_of_run, with_sites
 from pyscf_diva.solvers.orbital.descent import gap
 from pyscf_diva.solvers.orbital.energy import EnergyFunction, Point
 from pyscf_diva.solvers.orbital.search import OrbitalOutcome
-from pyscf_diva.solvers.pks import Inversion
 
 # Below this Σ n(1 − n), no orbital is fractional enough to define μ.
 _FRACTIONAL = 1e-6
@@ -121,7 +120,7 @@ def _spin_and_pairs(bound: BoundFunctional, order: Indices) -> tuple[Array, list
 def collect(bound: BoundFunctional, e_reference: float, outcome: OrbitalOutcome) -> OrbitalResults:
     """``e_reference`` is the Hartree–Fock energy of the mean field's density."""
     hamiltonian = bound.hamiltonian
-    point = outcome.point or bound.energy.exact(outcome.state)
+    point = outcome.point if isinstance(outcome.point, Point) else bound.energy.exact(outcome.point)
     found = _electrons(bound, point)
     gamma = compose(found.orbitals, found.occupations)
     integrals = bound.energy.integrals
@@ -147,33 +146,15 @@ def collect(bound: BoundFunctional, e_reference: float, outcome: OrbitalOutcome)
         weights = terms.coulomb_weights - terms.exchange_weights
         double_occupation = (orbitals**2 @ weights * orbitals**2).sum(axis=1)
     results = OrbitalResults(
-        **fields_of_run(
-            point.energy, e_reference, outcome.stop_reason, outcome.history, outcome.minima
-        ),
+        **fields_of_run(point.energy, e_reference, outcome, hamiltonian),
         gap=gap(point),
         mu=_chemical_potential(bound, point, terms, n),
         mo_coeff=hamiltonian.basis.orbitals_to_ao(orbitals),
         mo_occ=2 * n,
         mo_energy=energies,
-        jk_builds=hamiltonian.builds + outcome.evaluations,
         double_occupation=double_occupation,
         pairs=pairs,
         terms=terms,
         functional=bound.functional,
-        onsite=hamiltonian.onsite,
     )
-    if not hamiltonian.basis.has_sites:
-        return results
-    inversion = Inversion(
-        hcore=hamiltonian.hcore[:1],
-        site_occupations=gamma.diagonal()[None],
-        guess=potential.diagonal()[None],
-        mu=np.array([results.mu]),
-        scale=hamiltonian.scale,
-    )
-    return replace(
-        results,
-        oao_coeff=hamiltonian.oao_coeff,
-        site_occ=2 * gamma.diagonal(),
-        pks_inversion=inversion,
-    )
+    return with_sites(results, hamiltonian, gamma.diagonal()[None], potential.diagonal()[None])

@@ -7,17 +7,12 @@ import numpy as np
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.derivatives import Derivatives
-from pyscf_diva.hamiltonian.integrals import Integrals
 from pyscf_diva.results.density_matrices import TwoParticle, with_frozen
 from pyscf_diva.results.results import OrbitalResults
 from pyscf_diva.results.solution import Solution
 
 
 class OrbitalSolution(Solution[OrbitalResults]):
-    @property
-    def integrals(self) -> Integrals:
-        return self.hamiltonian.integrals.for_orbitals
-
     def lagrangian(self) -> Array:
         return self.results.terms.lagrangian[None]
 
@@ -45,10 +40,8 @@ class OrbitalSolution(Solution[OrbitalResults]):
         )
 
     def _found_and_stored(self) -> list[tuple[float, float]]:
-        return [
-            (self._repulsion(), self.results.terms.repulsion),
-            (self._energy_from_lagrangian(), self.results.e_tot),
-        ]
+        energy = self._energy_from_lagrangian(*self.hamiltonian.neutralised())
+        return [(self._repulsion(), self.results.terms.repulsion), (energy, self.results.e_tot)]
 
     @staticmethod
     def rdm2(results: OrbitalResults) -> TwoParticle:

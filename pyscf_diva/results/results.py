@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyscf import gto
 
-from pyscf_diva.density import Array, Density, angles_of, compose, spin_summed, unstack
+from pyscf_diva.density import Array, Density, Indices, angles_of, compose, spin_summed, unstack
 from pyscf_diva.functionals import AnyFunctional
+from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.frozen import Partition
-from pyscf_diva.orbital_objective import Indices
 from pyscf_diva.records import Cycle, PseudoKohnSham, StopReason
 from pyscf_diva.results.natural_orbitals import in_phase
 from pyscf_diva.results.orbital_terms import OrbitalTerms
+from pyscf_diva.solvers.outcome import Outcome
 from pyscf_diva.solvers.pks import Ensemble, Inversion
 
 SomeResults = TypeVar("SomeResults", bound="Results")
@@ -46,7 +47,7 @@ class GivenOrbitals:
     frozen: FrozenOrbitals | None = None
 
 
-class Stored(NamedTuple):
+class StoredPart(NamedTuple):
     """A part of a chkfile: its large arrays, and the rest as plain data."""
 
     datasets: dict[str, Any]
@@ -192,17 +193,17 @@ class Results(Shown):
         """What a run needs beside γ to follow this minimum, whose orbitals have become these."""
         return None
 
-    def own_part(self) -> Stored:
+    def own_part(self) -> StoredPart:
         """What a chkfile holds of this kind alone."""
-        return Stored({}, {})
+        return StoredPart({}, {})
 
     @staticmethod
-    def wrote(stored: Stored) -> bool:
+    def wrote(stored: StoredPart) -> bool:
         """Whether a chkfile holds the ``own_part`` of this kind."""
         return True
 
     @staticmethod
-    def own_fields(stored: Stored) -> dict[str, Any]:
+    def own_fields(stored: StoredPart) -> dict[str, Any]:
         """The inverse of ``own_part``."""
         return {}
 
@@ -237,15 +238,15 @@ class OrbitalResults(Results):
             mo_coeff=mo_coeff, pairs=self.pairs, mo_occ=self.mo_occ, frozen=self.frozen
         )
 
-    def own_part(self) -> Stored:
-        return Stored(self.terms.datasets(), {"terms": self.terms.details()})
+    def own_part(self) -> StoredPart:
+        return StoredPart(self.terms.datasets(), {"terms": self.terms.details()})
 
     @staticmethod
-    def wrote(stored: Stored) -> bool:
+    def wrote(stored: StoredPart) -> bool:
         return "terms" in stored.details
 
     @staticmethod
-    def own_fields(stored: Stored) -> dict[str, Any]:
+    def own_fields(stored: StoredPart) -> dict[str, Any]:
         return {"terms": OrbitalTerms.restored(stored.datasets, stored.details["terms"])}
 
 
@@ -254,11 +255,7 @@ def shifted(pairs: list[list[int]] | None, offset: int) -> list[list[int]] | Non
 
 
 def fields_of_run(
-    energy: float,
-    e_reference: float,
-    stop_reason: StopReason,
-    history: list[Cycle],
-    minima: list[float],
+    energy: float, e_reference: float, outcome: Outcome[Any], hamiltonian: Hamiltonian
 ) -> dict[str, Any]:
     """The fields that every solver fills in the same way.
 
@@ -267,12 +264,33 @@ def fields_of_run(
     return {
         "e_tot": energy,
         "e_corr": energy - e_reference,
-        "converged": stop_reason == "converged",
-        "stop_reason": stop_reason,
-        "cycles": len(history),
-        "history": list(history),
-        "minima": np.sort(minima or [energy]),
+        "converged": outcome.stop_reason == "converged",
+        "stop_reason": outcome.stop_reason,
+        "cycles": len(outcome.history),
+        "history": list(outcome.history),
+        "minima": np.sort(outcome.minima or [energy]),
+        "jk_builds": hamiltonian.builds + outcome.evaluations,
+        "onsite": hamiltonian.onsite,
     }
+
+
+def with_sites(
+    results: SomeResults, hamiltonian: Hamiltonian, sites: Array, potential: Array
+) -> SomeResults:
+    """With the occupations (spins, n) of any Löwdin orbitals, and a guess at their potential."""
+    if not hamiltonian.basis.has_sites:
+        return results
+    inversion = Inversion(
+        hcore=hamiltonian.hcore[: len(sites)],
+        site_occupations=sites,
+        guess=potential,
+        mu=np.atleast_1d(results.mu),
+        scale=hamiltonian.scale,
+    )
+    oao_coeff = hamiltonian.oao_coeff
+    return replace(
+        results, oao_coeff=oao_coeff, site_occ=spin_summed(sites), pks_inversion=inversion
+    )
 
 
 def pseudo_kohn_sham(ensemble: Ensemble, oao_coeff: Array) -> PseudoKohnSham:

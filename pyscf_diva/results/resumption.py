@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from pyscf_diva.density import Array
+from pyscf_diva.density import Array, Indices
 from pyscf_diva.hamiltonian.basis import Basis
 from pyscf_diva.hamiltonian.holes import StandardForm
-from pyscf_diva.orbital_objective import Indices, Pairing
+from pyscf_diva.orbital_objective import Pairing
 from pyscf_diva.results.results import FrozenOrbitals, GivenOrbitals, shifted
 from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
 

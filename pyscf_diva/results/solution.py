@@ -10,11 +10,11 @@ from typing import Generic
 import numpy as np
 
 from pyscf_diva.density import Array, Density
+from pyscf_diva.factors import Factors, Reserve
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.derivatives import Derivatives
 from pyscf_diva.hamiltonian.frozen import active_hamiltonian
 from pyscf_diva.hamiltonian.integrals import Integrals
-from pyscf_diva.hamiltonian.integrals.in_orbitals import Reserve
 from pyscf_diva.results.density_matrices import TwoParticle
 from pyscf_diva.results.results import SomeResults
 
@@ -51,20 +51,17 @@ class Solution(ABC, Generic[SomeResults]):
         hamiltonian = active_hamiltonian(self.hamiltonian, results.partition, self.integrals)
         return type(self)(results.active(), hamiltonian)
 
-    def factors(self, left: Array, right: Array, reserve: Reserve) -> tuple[Array, Array]:
-        """(pq|rs) = Σ_P ±L_pqP L_rsP: L of the shape (p, q, P), and the signs.
-
-        The p are the columns of ``left``, and the q those of ``right``, in the AO basis.
-        """
+    def factors(self, left: Array, right: Array, reserve: Reserve) -> Factors:
+        """L_pqP, for p among the columns of ``left`` and q of ``right``, in the AO basis."""
         hamiltonian = self.hamiltonian
-        return hamiltonian.integrals.for_orbitals.in_orbitals(
+        return self.integrals.in_orbitals(
             hamiltonian.oao_coeff, left, right, hamiltonian.max_memory, reserve
         )
 
     @property
-    @abstractmethod
     def integrals(self) -> Integrals:
         """Those that the run took."""
+        return self.hamiltonian.integrals.for_orbitals
 
     @abstractmethod
     def lagrangian(self) -> Array:
@@ -135,18 +132,14 @@ class Solution(ABC, Generic[SomeResults]):
             hcore, inversion.hcore, rtol=rounding, atol=tolerance * self.hamiltonian.scale
         )
 
-    def _energy_from_lagrangian(self, background: float = 0.0) -> float:
-        """E = E_0 + ½ Σ_spin tr(hγ + λ), with the present h and E_0, and the stored λ.
-
-        λ has h − ``background`` for h.
-        """
+    def _energy_from_lagrangian(self, hcore: Array, constant: float) -> float:
+        """E = E_0 + ½ Σ_spin tr(hγ + λ), with this h and E_0, and the stored λ."""
         hamiltonian = self.hamiltonian
         gamma = self.density.matrix
         weight = self.density.weight
         solvation, reaction = hamiltonian.reaction_field(weight * gamma.sum(axis=0))
-        hcore = hamiltonian.hcore[: len(gamma)] - reaction - background * np.eye(len(reaction))
+        hcore = hcore[: len(gamma)] - reaction
         traces = np.vdot(gamma, hcore) + np.trace(self.lagrangian(), axis1=1, axis2=2).sum()
-        constant = hamiltonian.energy_nuc + background * hamiltonian.nelec.mean()
         return float(constant + solvation + weight * traces / 2)
 
     def _repulsion(self) -> float:

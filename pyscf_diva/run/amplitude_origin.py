@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyscf_diva.cumulant.problem import Link, State
+from pyscf_diva.cumulant.problem import AmplitudeState, Link
 from pyscf_diva.cumulant.spins import Spins
 from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.results import FrozenOrbitals
 from pyscf_diva.results.amplitude_results import GivenAmplitudes
 from pyscf_diva.results.results import GivenOrbitals
-from pyscf_diva.results.resumption import StartMisfit, active_part, in_basis
-from pyscf_diva.run.origin import Origin
-from pyscf_diva.starts import amplitudes
-from pyscf_diva.starts.perfect_pairing import Pairs
+from pyscf_diva.results.resumption import StartMisfit, in_basis
+from pyscf_diva.starts.amplitude.perfect_pairing import Pairs
+from pyscf_diva.starts.amplitude.states import from_pairs
 
 # The occupation that a weak orbital starts with, if the user gives pairs without any.
 _FIRST_WEAK = 0.02
@@ -41,14 +39,14 @@ def _first_occupations(given: GivenOrbitals, nelec: Array) -> Array:
     return n
 
 
-def _from_amplitudes(given: GivenAmplitudes, hamiltonian: Hamiltonian) -> State | None:
+def _from_amplitudes(given: GivenAmplitudes, hamiltonian: Hamiltonian) -> AmplitudeState | None:
     """A restricted run can take only the density of an unrestricted one."""
     terms = given.terms
     orbitals = in_basis(given.mo_coeff @ terms.rotation, hamiltonian.basis)
     if len(terms.strong) == len(hamiltonian.nelec):
-        return State(orbitals, terms.amplitudes)
+        return AmplitudeState(orbitals, terms.amplitudes)
     if len(terms.strong) == 1:
-        return State(np.repeat(orbitals, 2, axis=0), terms.spins.expand(terms.amplitudes))
+        return AmplitudeState(np.repeat(orbitals, 2, axis=0), terms.spins.expand(terms.amplitudes))
     return None
 
 
@@ -59,19 +57,9 @@ def _as_pairs(given: GivenOrbitals, hamiltonian: Hamiltonian) -> Pairs:
 
 
 def given_state(
-    origin: Origin, frozen: FrozenOrbitals, hamiltonian: Hamiltonian, spins: Spins, link: Link
-) -> State | None:
-    """None if the origin's density must serve."""
-    if origin.orbitals is None:
-        return None
-    try:
-        given = active_part(origin.orbitals, frozen)
-        if isinstance(given, GivenAmplitudes):
-            return _from_amplitudes(given, hamiltonian)
-        if given.pairs is None:
-            return None
-        return amplitudes.from_pairs(spins, link, _as_pairs(given, hamiltonian))
-    except StartMisfit:
-        if origin.is_followed:
-            raise
-        return None
+    hamiltonian: Hamiltonian, spins: Spins, link: Link, given: GivenOrbitals
+) -> AmplitudeState | None:
+    """From the active orbitals of an origin. None if its density must serve."""
+    if isinstance(given, GivenAmplitudes):
+        return _from_amplitudes(given, hamiltonian)
+    return None if given.pairs is None else from_pairs(spins, link, _as_pairs(given, hamiltonian))

@@ -12,15 +12,16 @@ from pyscf_diva.hamiltonian.basis import NO_SITES
 from pyscf_diva.hamiltonian.frozen import Partition, active_hamiltonian
 from pyscf_diva.hamiltonian.mean_field import as_given
 from pyscf_diva.hamiltonian.review import review
+from pyscf_diva.progress import Progress
 from pyscf_diva.results import FrozenOrbitals, Results, chkfile
 from pyscf_diva.results.embedding import embedded
 from pyscf_diva.results.per_cell import per_cell
 from pyscf_diva.run.cells import for_supercell
 from pyscf_diva.run.kinds import run_class
-from pyscf_diva.run.listener import Listener, Outcome
+from pyscf_diva.run.listener import Listener
 from pyscf_diva.run.origin import Origin
-from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
+from pyscf_diva.solvers.outcome import Outcome
 
 # Frozen orbitals that overlap active ones by more than this are other ones.
 _OTHER_ORBITALS = 0.1
@@ -54,6 +55,8 @@ def run(
     if mesh is not None:
         options = for_supercell(options, mesh, hamiltonian.mol.nao)
     progress = Progress(log, 1 if mesh is None else len(mesh))
+    functional = options.functional
+    integrals = functional.integrals_to_take(hamiltonian.integrals)
     whole = Reference(hamiltonian)
     reference = whole
     partition = None
@@ -61,15 +64,16 @@ def run(
     if options.frozen:
         partition = Partition.of_mean_field(hamiltonian, options.frozen, options.mo_coeff)
         _warn_of_other_core(origin, options, partition, hamiltonian, log)
-        integrals = options.functional.integrals_to_take(hamiltonian.integrals)
         reference = Reference(active_hamiltonian(hamiltonian, partition, integrals))
         frozen = FrozenOrbitals(options.frozen, partition.full.shape[1], partition.empty.shape[1])
-    job = run_class(options.functional)(reference, options, origin, progress, frozen)
+    job = run_class(functional)(reference, options, progress, origin, frozen)
     writer = None
     if options.chkfile:
         mol = as_given(hamiltonian.mf).mol
         writer = chkfile.Writer(options.chkfile, hamiltonian.fingerprint, mol)
     e_reference = review(hamiltonian, whole, log, trusted=reviewed)
+    if integrals is not hamiltonian.integrals:
+        log.warn("%r needs J and K from the same integrals, and takes exact ones.", functional)
     if not hamiltonian.basis.has_sites:
         log.warn("v_hxc is None: %s", NO_SITES)
 
@@ -81,6 +85,6 @@ def run(
 
     listener = Listener(options, adopt, progress, writer, collect)
     try:
-        job.minimise(listener, log)
+        job.minimise(listener)
     finally:
         listener.flush()

@@ -11,9 +11,9 @@ from pyscf_diva.hamiltonian import Hamiltonian, Reference, read
 from pyscf_diva.hamiltonian.basis import NO_SITES
 from pyscf_diva.hamiltonian.guess import nearest_matrices
 from pyscf_diva.hamiltonian.mean_field import MeanField, has_k_points, molecule_of, real_symmetric
+from pyscf_diva.progress import Progress
 from pyscf_diva.records import ExactPotential
 from pyscf_diva.results.results import pseudo_kohn_sham
-from pyscf_diva.run.progress import Progress
 from pyscf_diva.solvers.pks import Inversion
 from pyscf_diva.threads import threads_for
 

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from pyscf_diva import functionals
 from pyscf_diva.density import Array
 from pyscf_diva.functionals import AnyFunctional, FunctionalOfMatrix
+from pyscf_diva.functionals.kinds import no_function_of_gamma
 from pyscf_diva.hamiltonian.frozen import checked_frozen, frozen_indices
 from pyscf_diva.hamiltonian.integrals import Integrals
 from pyscf_diva.records import Cycle
@@ -61,20 +62,20 @@ class Options:
     """
 
     functional: AnyFunctional
-    algorithm: str
-    trial: str
-    init_potential: str | ArrayLike
-    frozen: int | list[int] | None
-    conv_tol: float
-    conv_tol_dm: float
-    conv_tol_gap: float
-    max_cycle: int
-    searches: int | None
-    executor: Executor | None
-    chkfile: str | os.PathLike[str] | None
-    callback: Callable[[Cycle], object] | None
-    step_callback: Callable[[Cycle], object] | None
-    mo_coeff: Array | None
+    algorithm: str = "soft"
+    trial: str = "model"
+    init_potential: str | ArrayLike = "direct"
+    frozen: int | list[int] | None = None
+    conv_tol: float = 1e-8
+    conv_tol_dm: float = 1e-5
+    conv_tol_gap: float = 1e-4
+    max_cycle: int = 200
+    searches: int | None = None
+    executor: Executor | None = None
+    chkfile: str | os.PathLike[str] | None = None
+    callback: Callable[[Cycle], object] | None = None
+    step_callback: Callable[[Cycle], object] | None = None
+    mo_coeff: Array | None = None
 
     @classmethod
     def checked(cls, **values: Any) -> Options:
@@ -121,10 +122,7 @@ class Options:
     def functional_of_matrix(self) -> FunctionalOfMatrix:
         """The functional, for work that needs one of γ."""
         if not isinstance(self.functional, FunctionalOfMatrix):
-            raise NotImplementedError(
-                f"{self.functional!r} is no function of the density matrix alone, as this needs. "
-                'Call kernel(), or use "muller" or diva.Power. at_occupations takes "cumulant" too.'
-            )
+            raise no_function_of_gamma(self.functional)
         return self.functional
 
     @property

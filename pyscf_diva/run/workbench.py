@@ -17,22 +17,17 @@ from pyscf_diva.density import (
     transpose,
     unstack,
 )
-from pyscf_diva.functionals import FunctionalOfAmplitudes
 from pyscf_diva.hamiltonian import Hamiltonian, Reference, read
 from pyscf_diva.hamiltonian.basis import ROUNDING
 from pyscf_diva.hamiltonian.mean_field import MeanField, real_symmetric
 from pyscf_diva.hamiltonian.review import review
-from pyscf_diva.objective import Problem
+from pyscf_diva.progress import Progress
 from pyscf_diva.records import Interpolation, SiteFunctional
-from pyscf_diva.results import FrozenOrbitals
-from pyscf_diva.run.amplitude import AmplitudeRun
 from pyscf_diva.run.kinds import run_class
+from pyscf_diva.run.matrix import MatrixRun
 from pyscf_diva.run.origin import Origin
-from pyscf_diva.run.progress import Progress
 from pyscf_diva.run.settings import Options
-from pyscf_diva.run.solvation import solvated
 from pyscf_diva.run.start import by_site
-from pyscf_diva.solvers.matrix import fixed_sites
 from pyscf_diva.solvers.matrix.interpolation import Hull
 
 
@@ -42,18 +37,8 @@ def read_whole(mf: MeanField, options: Options, max_memory: float) -> Hamiltonia
         raise NotImplementedError(
             "at_occupations and interpolate work on all orbitals. Set frozen = None for them."
         )
-    if not isinstance(options.functional, FunctionalOfAmplitudes):
-        options.functional_of_matrix.refuse_unfit(mf)
+    options.functional.refuse_sites()
     return read(mf, max_memory, reserve=options.refuse_too_large)
-
-
-def _set_up(
-    hamiltonian: Hamiltonian, options: Options, log: logger.Logger
-) -> tuple[Reference, Problem]:
-    reference = Reference(hamiltonian)
-    problem = solvated(options.functional_of_matrix.problem(hamiltonian, reference), hamiltonian)
-    review(hamiltonian, reference, log)
-    return reference, Progress(log).watch(problem)
 
 
 def _checked_sites(site_occ: ArrayLike, hamiltonian: Hamiltonian) -> Array:
@@ -72,48 +57,6 @@ def _checked_sites(site_occ: ArrayLike, hamiltonian: Hamiltonian) -> Array:
     return np.clip(sites, 0.0, 1.0)
 
 
-def _over_amplitudes(
-    hamiltonian: Hamiltonian,
-    options: Options,
-    site_occ: ArrayLike,
-    origin: Origin,
-    log: logger.Logger,
-) -> SiteFunctional:
-    sites = _checked_sites(site_occ, hamiltonian)
-    reference = Reference(hamiltonian)
-    job = AmplitudeRun(reference, options, origin, Progress(log), FrozenOrbitals())
-    review(hamiltonian, reference, log)
-    return job.at_occupations(sites, log)
-
-
-def _over_matrices(
-    hamiltonian: Hamiltonian,
-    options: Options,
-    site_occ: ArrayLike,
-    origin: Origin,
-    log: logger.Logger,
-) -> SiteFunctional:
-    if options.algorithm == "scaling":
-        warnings.warn('at_occupations finds the minimum: "scaling" has no effect.', stacklevel=4)
-    if (options.searches or 1) > 1:
-        warnings.warn("at_occupations makes one search: searches has no effect.", stacklevel=4)
-    reference, problem = _set_up(hamiltonian, options, log)
-    sites = _checked_sites(site_occ, hamiltonian)
-    guess = reference.density
-    if origin.dm0 is not None:
-        guess = hamiltonian.basis.user_density(origin.dm0, problem.nelec, "The result")
-    found = fixed_sites.minimise(problem, guess, sites, options.solver)
-    energy = found.outcome.point.energy
-    return SiteFunctional(
-        e_tot=energy,
-        e_hxc=energy - hamiltonian.energy_nuc - found.one_body_energy,
-        v_hxc=unstack(found.v_hxc),
-        site_occ=spin_summed(sites),
-        gap=found.outcome.gap,
-        converged=found.converged,
-    )
-
-
 def at_occupations(
     hamiltonian: Hamiltonian,
     options: Options,
@@ -121,9 +64,10 @@ def at_occupations(
     origin: Origin,
     log: logger.Logger,
 ) -> SiteFunctional:
-    has_amplitudes = isinstance(options.functional, FunctionalOfAmplitudes)
-    minimum = _over_amplitudes if has_amplitudes else _over_matrices
-    found = minimum(hamiltonian, options, site_occ, origin, log)
+    sites = _checked_sites(site_occ, hamiltonian)
+    job = run_class(options.functional)(Reference(hamiltonian), options, Progress(log), origin)
+    review(hamiltonian, job.reference, log)
+    found = job.at_occupations(sites)
     if not found.converged:
         log.warn("at_occupations not converged: the gap is %.2g.", found.gap)
     return found
@@ -134,7 +78,9 @@ def interpolate(
 ) -> Interpolation:
     if (options.searches or 1) > 1:
         warnings.warn("searches has no effect on interpolate.", stacklevel=3)
-    problem = _set_up(hamiltonian, options, log)[1]
+    job = MatrixRun(Reference(hamiltonian), options, Progress(log))
+    review(hamiltonian, job.reference, log)
+    problem = job.problem
     settings = options.solver
     basis = hamiltonian.basis
     trials = [
@@ -213,5 +159,8 @@ def check_gradient(functional: functionals.Choice, mf: MeanField, seed: int = 0)
         >>> diva.check_gradient(diva.Power(0.6), mf) < 1e-6
         True
     """
-    resolved = functionals.resolve(functional)
-    return run_class(resolved).gradient_error(Reference(read(mf)), resolved, seed)
+    options = Options(functionals.resolve(functional))
+    job = run_class(options.functional)(
+        Reference(read(mf)), options, Progress(logger.new_logger(mf))
+    )
+    return job.gradient_error(np.random.default_rng(seed))

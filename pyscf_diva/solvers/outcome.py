@@ -1,9 +1,12 @@
-"""The settings that every solver takes, its outcome, and its callbacks."""
+"""What every solver shares: its settings, its outcome, its callbacks, and its workers."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -11,6 +14,11 @@ from pyscf_diva.density import Array
 from pyscf_diva.objective import Evaluation
 from pyscf_diva.records import Cycle, StopReason
 from pyscf_diva.solvers.pks import Ensemble
+from pyscf_diva.threads import on_one_thread
+
+SomePoint = TypeVar("SomePoint")
+SomeOutcome = TypeVar("SomeOutcome", bound="Outcome[Any]")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -31,46 +39,75 @@ class Settings:
 
 
 @dataclass
-class Outcome:
-    """The best point so far.
+class Outcome(Generic[SomePoint]):
+    """The best point so far, with the cycles that have led to it.
 
-    Multi-parameter DIVA has γ = Σ weights · trials. An algorithm that knows ``mu`` or
-    ``pks`` sets them; otherwise they follow from the point. ``minima`` holds the energy
-    at which each search ended, if there were several.
+    ``minima`` holds the energy at which each search ended, and ``evaluations`` those that the
+    Hamiltonian has not counted. A ``fault`` says why the point is no true minimum.
     """
 
-    point: Evaluation
-    gap: float = np.inf
+    point: SomePoint
     stop_reason: StopReason = "interrupted"
     history: list[Cycle] = field(default_factory=list)
-    weights: Array | None = None
-    trials: list[Array] = field(default_factory=list)
-    mu: Array | None = None
-    pks: Ensemble | None = None
     minima: list[float] = field(default_factory=list)
+    evaluations: int = 0
+    fault: str | None = None
 
     @property
     def finished(self) -> bool:
         return self.stop_reason != "interrupted"
 
 
-Report = Callable[[Cycle, Outcome], None]
+@dataclass(kw_only=True)
+class MatrixOutcome(Outcome[Evaluation]):
+    """Multi-parameter DIVA has γ = Σ weights · trials.
+
+    An algorithm that knows ``mu`` or ``pks`` sets them. Otherwise they follow from the point.
+    """
+
+    gap: float = np.inf
+    weights: Array | None = None
+    trials: list[Array] = field(default_factory=list)
+    mu: Array | None = None
+    pks: Ensemble | None = None
+
+
+Report = Callable[[Cycle, MatrixOutcome], None]
+
+
+def silent(*arguments: object) -> None:
+    """A callback that does nothing."""
 
 
 @dataclass(frozen=True)
-class CycleCallbacks:
-    """Callbacks, by the kind of step that has ended.
+class Callbacks(Generic[SomeOutcome]):
+    """By what has ended.
 
     Attributes:
-        cycle: after each cycle of the algorithm.
-        free_step: after each step of SOFT-DIVA that leaves the diagonal of γ free.
-        other_step: after each step whose γ is not a result to keep.
+        cycle: A cycle of the algorithm.
+        best_step: A step within a cycle, to the best point so far.
+        other_step: A step to a point that is not one to keep.
+        search: A search, with its number and its energy. The last one may pass the outcome.
     """
 
-    cycle: Report
-    free_step: Report
-    other_step: Report
+    cycle: Callable[[Cycle, SomeOutcome], None] = silent
+    best_step: Callable[[Cycle, SomeOutcome], None] = silent
+    other_step: Callable[[Cycle, SomeOutcome], None] = silent
+    search: Callable[[int, float, SomeOutcome | None], None] = silent
 
 
-def silent(cycle: Cycle, outcome: Outcome) -> None:
-    """A callback that does nothing."""
+def submit(executor: Executor, job: Callable[[], Value]) -> Future[Value]:
+    return executor.submit(on_one_thread, job)
+
+
+@contextmanager
+def in_turn(
+    jobs: Sequence[Callable[[], Value]], executor: Executor | None
+) -> Iterator[list[Callable[[], Value]]]:
+    """For each job, a function that returns its result. At the end, the others are cancelled."""
+    futures = [submit(executor, job) for job in jobs] if executor else []
+    try:
+        yield [future.result for future in futures] or list(jobs)
+    finally:
+        for future in futures:
+            future.cancel()

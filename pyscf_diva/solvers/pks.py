@@ -105,7 +105,7 @@ def _electrons(site_occupations: Array) -> float:
 
 
 def _with_whole_count(sites: Array) -> Array:
-    """ODC-12 misses the number of electrons slightly. The fractional sites make up for that."""
+    """γ may miss the number of electrons slightly. The fractional sites make up for that."""
     missing = _electrons(sites) - sites.sum()
     if abs(missing) < _TOLERANCE:
         return sites

@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pyscf_diva.broken_bonds import OPEN_RATIO, is_open
-from pyscf_diva.orbital_objective import Indices, Pairing, State
+from pyscf_diva.density import Indices
+from pyscf_diva.orbital_objective import Pairing, State
 from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
 from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.rotations import randomly_rotated

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyscf_diva.density import Array, pair_sum
-from pyscf_diva.orbital_objective import Indices, Pairing
+from pyscf_diva.density import Array, Indices, pair_sum
+from pyscf_diva.orbital_objective import Pairing
 from pyscf_diva.starts.partners import with_partners
 from pyscf_diva.starts.system import System
 
@@ -44,7 +44,7 @@ class LewisStructure:
 
 
 @dataclass(frozen=True)
-class _Amplitudes:
+class _BondAmplitudes:
     """For each closed orbital, then for each bonding one: F_gg, and (ag|bg) and t^g_ab in the
     ``canonical`` virtual orbitals.
     """
@@ -55,7 +55,7 @@ class _Amplitudes:
     canonical: Array
 
     @classmethod
-    def of(cls, system: System, structure: LewisStructure) -> _Amplitudes:
+    def of(cls, system: System, structure: LewisStructure) -> _BondAmplitudes:
         halves = np.hstack([structure.bonding, structure.antibonding, structure.singles])
         orbitals = np.hstack([structure.closed, halves, structure.virtual])
         filling = np.repeat([1.0, 0.5], [structure.closed.shape[1], halves.shape[1]])
@@ -93,7 +93,9 @@ def _valence(closed: Array, levels: Array, pairing: Pairing) -> Indices:
     return ascending[pairing.core :]
 
 
-def _correlated(amplitudes: _Amplitudes, closed: Array, count: int, pairing: Pairing) -> Indices:
+def _correlated(
+    amplitudes: _BondAmplitudes, closed: Array, count: int, pairing: Pairing
+) -> Indices:
     """The ``count`` of the ``closed`` orbitals that gain most as pairs."""
     if count == closed.shape[1]:
         return np.arange(count)
@@ -125,7 +127,7 @@ def paired_orbitals(system: System, structure: LewisStructure) -> Array:
         return np.hstack([structure.singles, structure.closed, structure.virtual])
     if not system.rough.affords_operators:  # a lattice, which has no broken bonds
         return with_partners(system, structure.closed, structure.singles, structure.virtual)
-    amplitudes = _Amplitudes.of(system, structure)
+    amplitudes = _BondAmplitudes.of(system, structure)
     closed = structure.closed.shape[1]
     unbroken = pairing.pairs - structure.bonding.shape[1]
     chosen = _correlated(amplitudes, structure.closed, unbroken, pairing)

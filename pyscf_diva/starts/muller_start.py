@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
@@ -11,24 +10,15 @@ from pyscf_diva.density import Array, Density
 from pyscf_diva.functionals import Power
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
 from pyscf_diva.hamiltonian.basis import Basis
-from pyscf_diva.objective import Problem
 from pyscf_diva.orbital_objective import Interaction
+from pyscf_diva.progress import Progress
 from pyscf_diva.solvers.matrix import diva
-from pyscf_diva.solvers.outcome import Outcome, Settings
+from pyscf_diva.solvers.outcome import MatrixOutcome, Settings
 
 # It is only a start, so these tolerances and cycles will do.
 _SETTINGS = Settings(conv_tol=np.inf, conv_tol_dm=0.03, conv_tol_gap=0.03, max_cycle=15)
 # With more orbitals than this, a molecule's minimum is sought among its valence orbitals alone.
 _LARGE = 150
-
-
-class Progress(Protocol):
-    """Tells the user that a long start is still at work."""
-
-    def show_progress(self, news: str) -> None: ...
-
-    def watch(self, problem: Problem) -> Problem:
-        """The same problem, which shows progress at each evaluation."""
 
 
 def _valence_space(rough: Interaction, gamma: Array, occupied: int) -> Array:
@@ -61,7 +51,7 @@ def muller_density(
     difference.
     """
 
-    def has_stalled(state: Outcome) -> bool:
+    def has_stalled(state: MatrixOutcome) -> bool:
         """Rounding errors of the ``rough`` integrals can hide all further gain."""
         gains = [abs(cycle.delta_e) for cycle in state.history[-2:]]
         return len(gains) == 2 and max(gains) < rough.noise * abs(state.point.energy)
@@ -77,7 +67,7 @@ def muller_density(
     if hamiltonian.onsite is not None:
         levels, orbitals = np.linalg.eigh(hamiltonian.hcore[0])
         return minimum(hamiltonian, Density.filled(orbitals, levels, nelec))
-    if hamiltonian.hcore.shape[-1] <= _LARGE or not nelec.any():
+    if hamiltonian.size <= _LARGE or not nelec.any():
         return minimum(replace(hamiltonian, cheap_jk=rough.get_jk), reference.density)
     gamma = reference.density.matrix
     space = _valence_space(rough, gamma.mean(axis=0), round(nelec.max()))

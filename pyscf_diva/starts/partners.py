@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyscf_diva.density import Array
-from pyscf_diva.orbital_objective import Indices, Interaction
+from pyscf_diva.density import Array, Indices
+from pyscf_diva.orbital_objective import Interaction
 from pyscf_diva.starts.system import System
 
 # So many rounds are enough for a start.

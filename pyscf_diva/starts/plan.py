@@ -12,15 +12,16 @@ import numpy as np
 from pyscf_diva.density import Array, Density
 from pyscf_diva.functionals import FunctionalOfOrbitals
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
+from pyscf_diva.hamiltonian.fragments import has_fragments
 from pyscf_diva.hamiltonian.holes import StandardForm
 from pyscf_diva.orbital_objective import Interaction, OrbitalProblem, Pairing, State
+from pyscf_diva.progress import Progress
 from pyscf_diva.solvers.orbital.constraints import FixedSum, PairSums
 from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.saddles import with_split_holes
 from pyscf_diva.solvers.orbital.search import Start
 from pyscf_diva.starts import bonds, high_spin, hops, start
-from pyscf_diva.starts.fragments import has_fragments
-from pyscf_diva.starts.muller_start import Progress, muller_density
+from pyscf_diva.starts.muller_start import muller_density
 from pyscf_diva.starts.open_hops import open_hop
 from pyscf_diva.starts.system import System
 from pyscf_diva.starts.valence import Valence
@@ -46,7 +47,7 @@ _OPEN_HOPS_PER_START = 1.5
 
 
 @dataclass(frozen=True)
-class Plan:
+class OrbitalPlan:
     """After the ``starts``, ``hop(point, number)`` makes up the number of ``searches``.
 
     ``nudge`` tests the winner for a saddle point. ``found_broken_bonds`` is true if a bond is
@@ -64,13 +65,14 @@ class Plan:
 def orbital_problem(
     hamiltonian: Hamiltonian, functional: FunctionalOfOrbitals, pairing: Pairing | None
 ) -> OrbitalProblem:
-    size = hamiltonian.hcore.shape[-1]
-    background = hamiltonian.background
+    hcore, constant = hamiltonian.neutralised()
     return OrbitalProblem(
-        hcore=hamiltonian.hcore[0] - background * np.eye(size),
-        constant=hamiltonian.energy_nuc + background * float(hamiltonian.nelec.mean()),
+        hcore=hcore[0],
+        constant=constant,
         scale=hamiltonian.scale,
-        constraint=PairSums(pairing) if pairing else FixedSum(hamiltonian.nelec[0], size),
+        constraint=PairSums(pairing)
+        if pairing
+        else FixedSum(hamiltonian.nelec[0], hamiltonian.size),
         coefficients=functional.terms(pairing),
     )
 
@@ -178,11 +180,13 @@ class Planner:
             return open_hop(self._system, point, number)
         return hops.pair_hop(pairing, point, number - open_hops)
 
-    def following(self, state: State, searches: int | None) -> Plan:
+    def following(self, state: State, searches: int | None) -> OrbitalPlan:
         """One search, unless the user asks for more. Those are hops."""
-        return Plan(self._with_helper([Start(state)]), partial(self._hop, 0), searches or 1)
+        return OrbitalPlan(self._with_helper([Start(state)]), partial(self._hop, 0), searches or 1)
 
-    def _of_broken_bonds(self, starts: list[Start], pair_hops: int, searches: int | None) -> Plan:
+    def _of_broken_bonds(
+        self, starts: list[Start], pair_hops: int, searches: int | None
+    ) -> OrbitalPlan:
         """Adds random starts and open hops. The user's ``searches`` scales all three numbers."""
         valence = Valence(self._system)
         most = _affordable(self._system.pairing.size, _SMALL_IF_BROKEN, _FEWEST_STARTS)
@@ -197,9 +201,11 @@ class Planner:
             for number in range(random * left // further)
         ]
         hop = partial(self._hop, open_hops * left // further)
-        return Plan([*starts[:searches], *random_starts], hop, searches, found_broken_bonds=True)
+        return OrbitalPlan(
+            [*starts[:searches], *random_starts], hop, searches, found_broken_bonds=True
+        )
 
-    def searching(self, resumed: State | None, searches: int | None) -> Plan:
+    def searching(self, resumed: State | None, searches: int | None) -> OrbitalPlan:
         """For the lowest minimum. ``resumed`` is where an earlier run has stopped."""
         default = _default_searches(self._pairing)
         count = searches or default
@@ -216,4 +222,4 @@ class Planner:
                 count = 1
         # No bond is broken, and any starts from determinants take the place of hops.
         nudge = with_split_holes if self._pairing is None else None
-        return Plan(starts[:count], partial(self._hop, 0), count, nudge)
+        return OrbitalPlan(starts[:count], partial(self._hop, 0), count, nudge)

@@ -9,8 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyscf_diva.broken_bonds import is_open
-from pyscf_diva.density import Array
-from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.density import Array, Indices
 from pyscf_diva.starts.hops import OPENED, Hop
 
 # A valence orbital has at least this occupation in Müller's γ.

@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyscf import lib
 
-from pyscf_diva import parallel
-from pyscf_diva.cumulant import ladder, vectors
+from pyscf_diva import factors, parallel
+from pyscf_diva.cumulant import ladder
 from pyscf_diva.cumulant.energy import NaturalFrame, evaluate
-from pyscf_diva.cumulant.factorised import Factorised
+from pyscf_diva.cumulant.factorised import FactorisedTerms
 from pyscf_diva.cumulant.links import KeepingTheTrace, PartialTrace
-from pyscf_diva.cumulant.on_site import OnSite
-from pyscf_diva.cumulant.problem import Problem, State, spins_of
-from pyscf_diva.cumulant.vectors import Vectors
+from pyscf_diva.cumulant.on_site import OnSiteTerms
+from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState, spins_of
+from pyscf_diva.cumulant.room import Room
 from pyscf_diva.solvers.amplitude.path import Path
 
 LINKS = {"cumulant": KeepingTheTrace(), "odc12": PartialTrace()}
@@ -27,8 +27,10 @@ def factorised(generator, spare=np.inf):
     """Vectors of both signs."""
     square = generator.normal(size=(SIZE, SIZE, 7)) / 5
     square = square + square.swapaxes(0, 1)
-    eri = np.einsum("pqk,k,rsk->pqrs", square, [1, 1, 1, 1, 1, -1, -1], square)
-    return Factorised(Vectors(square[np.tril_indices(SIZE)], SIZE, positive=5), spare), eri
+    signs = [1.0, 1, -1, 1, 1, -1, -1]
+    eri = np.einsum("pqk,k,rsk->pqrs", square, signs, square)
+    vectors = factors.Factors(square[np.tril_indices(SIZE)], np.array(signs))
+    return FactorisedTerms(vectors, Room(spare=spare)), eri
 
 
 def on_site(generator):
@@ -36,7 +38,7 @@ def on_site(generator):
     repulsion = generator.normal(size=SIZE + 1)
     basis = np.linalg.qr(generator.normal(size=(SIZE + 1, SIZE)))[0]
     eri = np.einsum("m,mp,mq,mr,ms->pqrs", repulsion, basis, basis, basis, basis)
-    return OnSite(repulsion, basis), eri
+    return OnSiteTerms(repulsion, basis, Room()), eri
 
 
 def random_case(name, kind, nelec, seed):
@@ -44,7 +46,7 @@ def random_case(name, kind, nelec, seed):
     spins = spins_of(nelec, SIZE)
     integrals, eri = kind(generator)
     hcore = generator.normal(size=(len(nelec), SIZE, SIZE))
-    problem = Problem(
+    problem = AmplitudeProblem(
         spins=spins,
         link=LINKS[name],
         hcore=hcore + hcore.swapaxes(1, 2),
@@ -55,7 +57,7 @@ def random_case(name, kind, nelec, seed):
     c = spins.unpack(generator.normal(size=len(spins.pack(spins.zeros()))))
     largest = NaturalFrame.of(spins, c).largest or 1
     c = tuple(block * np.sqrt(0.7 * problem.link.limit / largest) for block in c)
-    return problem, State(np.linalg.qr(generator.normal(size=hcore.shape))[0], c), eri
+    return problem, AmplitudeState(np.linalg.qr(generator.normal(size=hcore.shape))[0], c), eri
 
 
 def oracle(name, problem, state, eri):
@@ -103,7 +105,7 @@ def test_the_lagrangian_is_the_derivative_by_any_change_of_the_orbitals(name, ki
     c = problem.spins.rotated(state.amplitudes, point.frame.rotations)
     change = 1e-6 * np.random.default_rng(seed).normal(size=point.orbitals.shape)
     forth, back = (
-        oracle(name, problem, State(point.orbitals @ (np.eye(SIZE) + s * change), c), eri)
+        oracle(name, problem, AmplitudeState(point.orbitals @ (np.eye(SIZE) + s * change), c), eri)
         for s in (1, -1)
     )
     expected = 2 * problem.spins.weight * np.vdot(point.lagrangian, change)
@@ -128,8 +130,8 @@ def test_work_in_pieces_and_on_threads_gives_the_same(monkeypatch, threads, kind
     whole = evaluate(problem, state)
     for name in ("_FEW_ELEMENTS", "_FEW_MULTIPLICATIONS", "_PIECE"):
         monkeypatch.setattr(parallel, name, 5)
-    monkeypatch.setattr(vectors, "_BATCH", 2 * SIZE**2)
-    monkeypatch.setattr(vectors, "_SHORTEST_BATCH", 1)
+    monkeypatch.setattr(factors, "_BATCH", 2 * SIZE**2)
+    monkeypatch.setattr(factors, "_SHORTEST_BATCH", 1)
     monkeypatch.setattr(lib, "num_threads", lambda *_: threads)
     pieces = evaluate(*random_case("cumulant", kind, nelec, 0)[:2])
     assert pieces.energy == pytest.approx(whole.energy, abs=1e-11)
@@ -140,11 +142,11 @@ def test_work_in_pieces_and_on_threads_gives_the_same(monkeypatch, threads, kind
 def test_a_closed_shell_has_the_gradient_of_its_two_spins(name):
     closed, state, _ = random_case(name, factorised, [2], 1)
     opened = replace(closed, spins=spins_of([2, 2], SIZE), hcore=closed.hcore[[0, 0]])
-    twice = State(state.orbitals[[0, 0]], closed.spins.expand(state.amplitudes))
+    twice = AmplitudeState(state.orbitals[[0, 0]], closed.spins.expand(state.amplitudes))
     assert evaluate(opened, twice).gap == pytest.approx(evaluate(closed, state).gap, rel=1e-11)
 
 
 @pytest.mark.parametrize("name", LINKS)
 def test_amplitudes_that_give_no_density_matrix_have_no_energy(name):
     problem, state, _ = random_case(name, factorised, [2], 2)
-    assert evaluate(problem, State(state.orbitals, (1.3 * state.amplitudes[0],))) is None
+    assert evaluate(problem, AmplitudeState(state.orbitals, (1.3 * state.amplitudes[0],))) is None

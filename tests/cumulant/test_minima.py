@@ -1,7 +1,9 @@
 """Broken bonds: the lowest true minimum is found, and no false one is returned."""
 
+import re
 from io import StringIO
 
+import numpy as np
 import pytest
 import stress_cumulant
 from pyscf import diva, fci
@@ -53,6 +55,16 @@ def test_a_smeared_electron_loses_to_the_true_minimum():
     """C⁺ and two H atoms have a false minimum 23 mEh below FCI, which many hops reach."""
     calc = cumulant(stress_cumulant.case(19, ions=True)[1], searches=40)
     assert calc.e_tot == pytest.approx(exact(calc), abs=2e-3)
+
+
+def test_minima_are_the_ends_of_the_searches():
+    log = StringIO()
+    calc = cumulant(
+        molecule("Be 0 0 0; O 0 0 2.4", "sto-3g").RHF(), verbose=4, stdout=log, searches=6
+    )
+    ends = sorted(map(float, re.findall(r"search \d+ ended at E= (\S+)", log.getvalue())))
+    assert len(ends) == 6 and np.ptp(ends) > 5e-3
+    assert calc.minima == pytest.approx(ends, abs=1e-5)
 
 
 def test_a_false_minimum_is_never_converged():

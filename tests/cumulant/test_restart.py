@@ -9,8 +9,10 @@ from differences import mean_field
 from pyscf import diva
 from support import molecule, solve
 
+from pyscf_diva.cumulant.energy import evaluate
 from pyscf_diva.cumulant.links import KeepingTheTrace
 from pyscf_diva.functionals.cumulant import Cumulant
+from pyscf_diva.method import solution_of
 from pyscf_diva.results import chkfile
 from pyscf_diva.run import listener
 
@@ -109,3 +111,11 @@ def test_a_functional_with_another_link_never_loads_as_ours(tmp_path):
     assert loaded.e_tot == calc.e_tot and "cumulant" not in repr(loaded)
     with pytest.raises(NotImplementedError, match="your own functional"):
         loaded.make_rdm2()
+
+
+@pytest.mark.parametrize(("kind", "functional", "frozen"), CASES)
+def test_a_solution_gives_its_problem_and_its_state(kind, functional, frozen):
+    mol, make = mean_field(kind)
+    calc = solve(make(mol), functional=functional, frozen=frozen)
+    point = evaluate(*solution_of(calc).problem_and_state())
+    assert point.energy == pytest.approx(calc.e_tot, abs=1e-9) and point.gap < 1e-4

@@ -3,13 +3,11 @@
 import io
 import json
 
-import dense_cumulant
 import numpy as np
 import pytest
+import scipy.linalg
 from pyscf import cc, diva
 from support import DATA, WATER, molecule, rhf, solve
-
-from pyscf_diva.cumulant.triples import koopmans_frame
 
 ROWS = json.loads((DATA / "cumulant.json").read_text())["cumulant"]
 QUICK = ("H2O frozen", "CH2")
@@ -35,25 +33,45 @@ def test_reference_values(row):
     assert ("overshoot" in log) == (row["largest_weak"] > 0.1)
 
 
-def plain_triples(calc):
-    """Fourth order in spin orbitals, for an unrestricted run."""
-    natural = calc._results.natural_state()
-    spins = natural.spins
-    levels, rotations = koopmans_frame(spins, natural.occupations, natural.fock, natural.lagrangian)
-    t = dense_cumulant.spin_orbital_amplitudes(*spins.rotated(natural.t, rotations))
-    orbitals = spins.columns(natural.orbitals @ rotations.joined())
-    phi = np.hstack([*orbitals.strong, *orbitals.weak])
-    spin = np.repeat([0, 1, 0, 1], [*spins.strong, *spins.weak])
-    same = spin[:, None] == spin
+def in_spin_orbitals(calc):
+    """n, h, <pq||rs> and <p† q† s r> of an unrestricted run, with the strong orbitals first."""
+    size = calc.mo_occ.shape[1]
+    spin = np.repeat([0, 1], size)
+    order = np.argsort(np.tile(np.arange(size), 2) >= np.take(calc.mol.nelec, spin), kind="stable")
+    aa, ab, bb = calc.make_rdm2()
+    dm2 = np.zeros((2 * size,) * 4)
+    up, down = slice(size), slice(size, None)
+    dm2[up, up, down, down] = ab
+    dm2[down, down, up, up] = ab.transpose(2, 3, 0, 1)
+    dm2 -= dm2.transpose(0, 3, 2, 1).copy()
+    dm2[up, up, up, up], dm2[down, down, down, down] = aa, bb
+    phi = np.hstack(calc.mo_coeff)[:, order]
+    same = spin[order, None] == spin[order]
     g = np.einsum("wxyz,wp,xq,yr,zs", calc.mol.intor("int2e"), *[phi] * 4, optimize=True)
     g = (g * same[:, :, None, None] * same).transpose(0, 2, 1, 3)
-    g = g - g.transpose(0, 1, 3, 2)
-    o, v = slice(len(t)), slice(len(t), None)
+    h = phi.T @ calc._scf.get_hcore() @ phi * same
+    dm2 = dm2[np.ix_(*[order] * 4)].transpose(0, 2, 1, 3)
+    return calc.mo_occ.ravel()[order], h, g - g.transpose(0, 1, 3, 2), dm2
+
+
+def plain_triples(calc):
+    """Fourth order in spin orbitals, from the public density matrices alone."""
+    n, h, g, dm2 = in_spin_orbitals(calc)
+    o, v = slice(calc.mol.nelectron), slice(calc.mol.nelectron, None)
+    fock = h + np.einsum("prqr,r->pq", g, n)
+    lagrangian = h * n + np.einsum("prst,qrst->pq", g, dm2) / 2
+    lagrangian = (lagrangian + lagrangian.T) / 2
+    holes, strong = np.linalg.eigh(lagrangian[o, o] / np.sqrt(np.outer(n[o], n[o])))
+    room = np.sqrt(np.outer(1 - n[v], 1 - n[v]))
+    particles, weak = np.linalg.eigh((fock - lagrangian)[v, v] / room)
+    turn = [scipy.linalg.block_diag(strong, weak)] * 4
+    g, dm2 = (np.einsum("wxyz,wp,xq,yr,zs", x, *turn, optimize=True) for x in (g, dm2))
+    t = dm2[o, o, v, v]
     w = np.einsum("jkae,eibc->ijkabc", t, g[v, o, v, v])
     w -= np.einsum("imbc,majk->ijkabc", t, g[o, v, o, o])
     w = w - w.swapaxes(0, 1) - w.swapaxes(0, 2)
     w = w - w.swapaxes(3, 4) - w.swapaxes(3, 5)
-    gaps = sum(np.ix_(*[np.hstack(levels.strong)] * 3, *[-np.hstack(levels.weak)] * 3))
+    gaps = sum(np.ix_(*[holes] * 3, *[-particles] * 3))
     return np.sum(w**2 / gaps) / 36
 
 

@@ -64,7 +64,7 @@ def test_two_electrons_do_not_fall_below_fci(mol):
 def test_a_well_conditioned_basis_takes_no_more_vectors():
     hamiltonian = read(molecule(WATER, "cc-pvdz").RHF())
     counts = [
-        sum(map(len, hamiltonian.integrals.factors(coefficients, 4000).positive))
+        sum(map(len, hamiltonian.integrals.factors(coefficients, 4000)))
         for coefficients in (hamiltonian.oao_coeff, np.eye(24))
     ]
     assert counts[0] == counts[1]

@@ -7,9 +7,9 @@ import pytest
 from pyscf import diva
 from support import WATER, hubbard, molecule, solve
 
-from pyscf_diva import memory
+from pyscf_diva import factors, memory
 from pyscf_diva.hamiltonian import read
-from pyscf_diva.hamiltonian.integrals import by_site, fitted, in_orbitals
+from pyscf_diva.hamiltonian.integrals import by_site, fitted
 from pyscf_diva.hamiltonian.integrals.streamed import streamed_tiers
 from pyscf_diva.starts import muller_start
 
@@ -18,7 +18,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(fitted, "_WORTH_STREAMING", 0)
     monkeypatch.setattr(fitted, "_WORTH_ROUNDING", 0)
     monkeypatch.setattr(muller_start, "_LARGE", 0)
-    monkeypatch.setattr(in_orbitals, "_MOST_IN_DOUBLE", 0)
+    monkeypatch.setattr(factors, "_MOST_IN_DOUBLE", 0)
 
 
 @pytest.mark.parametrize("on_disk", [False, True])

@@ -9,7 +9,7 @@ from pyscf import diva, fci
 from pyscf.pbc import gto as pbc
 from support import WATER, molecule, plain_pair_energy, solve
 
-from pyscf_diva.starts.fragments import has_fragments
+from pyscf_diva.hamiltonian.fragments import has_fragments
 
 # Atoms, charge, spin, functional, k, and the lowest energy known in 6-31G. Beside each lies another
 # minimum, 8 to 58 mEh higher, that is easier to find. The energies come from this program, and the

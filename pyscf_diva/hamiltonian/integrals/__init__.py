@@ -11,7 +11,7 @@ from pyscf_diva.hamiltonian.integrals.custom import Custom, Seminumerical
 from pyscf_diva.hamiltonian.integrals.direct import Direct
 from pyscf_diva.hamiltonian.integrals.fitted import Fitted, FittedCoulomb, refuse_misfit
 from pyscf_diva.hamiltonian.integrals.onsite import OnSite, onsite_from_eri, onsite_from_probe
-from pyscf_diva.hamiltonian.integrals.packing import checked_eri, refuse_asymmetric
+from pyscf_diva.hamiltonian.integrals.own_eri import checked_eri, refuse_asymmetric
 from pyscf_diva.hamiltonian.integrals.periodic import Periodic
 from pyscf_diva.hamiltonian.integrals.stored import Stored
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_customised, is_model

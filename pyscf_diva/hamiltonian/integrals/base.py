@@ -10,17 +10,18 @@ from pyscf.grad import rhf
 from pyscf.lib import logger
 
 from pyscf_diva import memory
+from pyscf_diva.cumulant.factorised import FactorisedTerms
+from pyscf_diva.cumulant.problem import Contraction
+from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Spins
 from pyscf_diva.density import Array
+from pyscf_diva.factors import Factors, Reserve, between, in_basis
 from pyscf_diva.hamiltonian.integrals import row_forces
-from pyscf_diva.hamiltonian.integrals.cholesky import Factors
-from pyscf_diva.hamiltonian.integrals.for_amplitudes import ForAmplitudes, factorised
-from pyscf_diva.hamiltonian.integrals.in_orbitals import Reserve, transformed
 from pyscf_diva.hamiltonian.integrals.orbital_forces import contracted, exact_derivative
-from pyscf_diva.hamiltonian.integrals.tiers import tiers
+from pyscf_diva.hamiltonian.integrals.tiers import rough_tier, tiers
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
 from pyscf_diva.hamiltonian.mesh import Mesh
-from pyscf_diva.orbital_objective import IntegralTiers
+from pyscf_diva.orbital_objective import IntegralTiers, Interaction
 
 
 class Integrals(ABC):
@@ -83,8 +84,8 @@ class Integrals(ABC):
         """The integrals that a functional of the orbitals takes: J and K from one (pq|rs)."""
         return self
 
-    def factors(self, coefficients: Array, max_memory: float) -> Factors:
-        """(pq|rs) = Σ ±L_pq L_rs in the AOs.
+    def factors(self, coefficients: Array, max_memory: float) -> list[Factors]:
+        """(pq|rs) = Σ ±L_pq L_rs in the AOs, as stacks that have one sign each.
 
         It is precise enough for the orthonormal basis with the AO ``coefficients`` (nao, size).
         """
@@ -92,14 +93,10 @@ class Integrals(ABC):
 
     def in_orbitals(
         self, coefficients: Array, left: Array, right: Array, max_memory: float, reserve: Reserve
-    ) -> tuple[Array, Array]:
-        """The ``factors`` between two sets of orbitals, as [left, right, P], and their signs."""
-        factors = self.factors(coefficients, max_memory)
-        counts = [sum(map(len, stacks)) for stacks in (factors.positive, factors.negative)]
-        vectors = transformed(
-            factors.positive + factors.negative, sum(counts), left, right, reserve
-        )
-        return vectors, np.repeat([1.0, -1.0], counts)
+    ) -> Factors:
+        """The ``factors`` between two sets of orbitals."""
+        stacks = self.factors(coefficients, max_memory)
+        return between(stacks, sum(map(len, stacks)), left, right, reserve)
 
     def floats_for_orbitals(self, size: int, active: int) -> int:
         """What a run over ``size`` orbitals holds at least, if so many can have electrons."""
@@ -114,9 +111,16 @@ class Integrals(ABC):
         """
         return tiers(self.factors(coefficients, max_memory), coefficients, gamma)
 
-    def for_amplitudes(self, coefficients: Array, spins: Spins, max_memory: float) -> ForAmplitudes:
+    def for_amplitudes(self, coefficients: Array, spins: Spins, max_memory: float) -> Contraction:
         """The integrals as the cumulant functionals contract them, in an orthonormal basis."""
-        return factorised(self.factors(coefficients, max_memory), coefficients, spins, max_memory)
+        stacks = self.factors(coefficients, max_memory)
+        room = Room.of(spins, sum(map(len, stacks)), max_memory)
+        return FactorisedTerms(in_basis(stacks, coefficients), room)
+
+    def for_first_pairs(self, terms: Contraction, gamma: Array) -> Interaction:
+        """A rough tier, from what ``for_amplitudes`` has returned and a guess at γ."""
+        assert isinstance(terms, FactorisedTerms)
+        return rough_tier(terms.factors, gamma)
 
     def coulomb_derivative(self, dm: Array, max_memory: float) -> Array:
         """The nuclear gradient (atoms, 3) of ½ tr(dm J[dm]), for a symmetric dm (nao, nao)."""

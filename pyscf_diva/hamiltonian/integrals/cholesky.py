@@ -1,4 +1,4 @@
-"""(pq|rs) = Σ_P ±L_Ppq L_Prs, with pairs packed as PySCF's ``pack_tril`` does.
+"""The ``Factors`` of exact integrals in the AO basis, as stacks that have one sign each.
 
 Nearly dependent AOs have large coefficients, which amplify what the factorisation leaves out. So
 for their products it goes further, down to the rounding error of the integrals.
@@ -7,16 +7,15 @@ for their products it goes further, down to the rounding error of the integrals.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 from pyscf import gto, lib
 
 from pyscf_diva import memory
-from pyscf_diva.density import Array
-from pyscf_diva.hamiltonian.integrals.packing import packed, packed_density
-from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.density import Array, Indices
+from pyscf_diva.factors import Factors
+from pyscf_diva.packing import pair_number, pair_numbers
 from pyscf_diva.parallel import in_pieces
 
 # Takes the indices of some pairs. Returns them, with any others that are computed along with
@@ -39,40 +38,8 @@ _ROUNDING = 1e-14
 _SMALLEST_OVERLAP = 7e-7
 # Vectors that give a probe's J to this relative error are accepted.
 _REBUILT = 1e-7
-
-
-@dataclass(frozen=True)
-class Factors:
-    """The vectors L_P, in stacks of the shape (vectors, pairs).
-
-    Attributes:
-        positive: The stacks of vectors that enter with a plus sign.
-        negative: Those that enter with a minus sign.
-        nested: Whether the larger positive vectors come first. If not, any may be large.
-    """
-
-    positive: list[Array]
-    negative: list[Array]
-    nested: bool = True
-
-    def coulomb(self, dm: Array) -> Array:
-        """J of a symmetric matrix (nao, nao)."""
-        packed_dm = packed_density(dm)
-        coulomb = np.zeros_like(packed_dm)
-        for stack in self.positive:
-            coulomb += (stack @ packed_dm) @ stack
-        for stack in self.negative:
-            coulomb -= (stack @ packed_dm) @ stack
-        return lib.unpack_tril(coulomb)
-
-    def exchange(self, dm: Array) -> Array:
-        """K of a symmetric matrix (nao, nao)."""
-        exchange = np.zeros(dm.shape)
-        for sign, stacks in ((1, self.positive), (-1, self.negative)):
-            for stack in stacks:
-                for vector in map(lib.unpack_tril, stack):
-                    exchange += sign * vector @ dm @ vector
-        return exchange
+# They must give a mean field's own J and K to this one.
+_SAME_FIELDS = 1e-6
 
 
 def _refuse_dependent(coefficients: Array) -> None:
@@ -134,7 +101,9 @@ def _next_stack(
     return vectors
 
 
-def pivoted(diagonal: Array, rows_of: Rows, coefficients: Array, max_memory: float) -> Factors:
+def pivoted(
+    diagonal: Array, rows_of: Rows, coefficients: Array, max_memory: float
+) -> list[Factors]:
     """Pivoted Cholesky vectors of a positive matrix, which is never built in full.
 
     ``diagonal`` holds (pq|pq), of the shape (pairs,). The vectors are precise enough for the
@@ -153,18 +122,16 @@ def pivoted(diagonal: Array, rows_of: Rows, coefficients: Array, max_memory: flo
             if len(vectors):
                 stacks.append(vectors)
             memory.refuse_many_vectors(sum(stack.size for stack in stacks), max_memory)
-    return Factors(positive=stacks, negative=[])
+    return list(map(Factors.of_rows, stacks))
 
 
-def _by_diagonalisation(matrix: Array) -> Factors:
+def _by_diagonalisation(matrix: Array) -> list[Factors]:
     """Vectors of both signs, from any symmetric matrix of integrals (pairs, pairs)."""
     values, vectors = np.linalg.eigh(matrix)
     vectors = (vectors * np.sqrt(abs(values))).T
     threshold = 1e-13 * abs(values).max()
-    return Factors(
-        positive=[vectors[values > threshold][::-1]],
-        negative=[vectors[values < -threshold]],
-    )
+    positive = Factors.of_rows(vectors[values > threshold][::-1])
+    return [positive, Factors.of_rows(vectors[values < -threshold], sign=-1)]
 
 
 def of_any_sign(
@@ -173,7 +140,7 @@ def of_any_sign(
     probe: tuple[Array, Array],
     coefficients: Array,
     max_memory: float,
-) -> Factors:
+) -> list[Factors]:
     """The vectors of a user's integrals, which need not be positive.
 
     ``probe`` is a symmetric matrix with its J. If Cholesky vectors do not reproduce that J,
@@ -181,7 +148,7 @@ def of_any_sign(
     """
     factors = pivoted(diagonal, rows_of, coefficients, max_memory)
     dm, coulomb = probe
-    error = abs(factors.coulomb(dm) - coulomb).max()
+    error = abs(sum(stack.coulomb(dm) for stack in factors) - coulomb).max()
     if error <= _REBUILT * abs(coulomb).max():
         return factors
     memory.refuse_excess(
@@ -194,13 +161,25 @@ def of_any_sign(
     return _by_diagonalisation(matrix)
 
 
+def gives(stacks: list[Factors], probe: Array, coulomb: Array, exchange: Array) -> bool:
+    """Whether the vectors give this J and K of the probe."""
+    own = np.zeros((2, *probe.shape))
+    for stack in stacks:
+        own[0] += stack.coulomb(probe)
+        for sign, packed in zip(stack.signs, stack.vectors.T, strict=True):
+            vector = packed[pair_numbers(len(probe))]
+            own[1] += sign * vector @ probe @ vector
+    errors = abs(own - [coulomb, exchange]).max(axis=(1, 2))
+    return bool((errors <= _SAME_FIELDS * np.abs([coulomb, exchange]).max(axis=(1, 2))).all())
+
+
 def probe_matrix(size: int) -> Array:
     """A random symmetric matrix (size, size), the same in every call."""
     matrix = np.random.default_rng(0).normal(size=(size, size))
     return matrix + matrix.T
 
 
-def of_molecule(mol: gto.Mole, coefficients: Array, max_memory: float) -> Factors:
+def of_molecule(mol: gto.Mole, coefficients: Array, max_memory: float) -> list[Factors]:
     """From integrals that are computed as they are needed, a pair of shells at a time."""
     starts = mol.ao_loc_nr()
     name = mol._add_suffix("int2e")
@@ -208,7 +187,7 @@ def of_molecule(mol: gto.Mole, coefficients: Array, max_memory: float) -> Factor
     rows, columns = np.tril_indices(mol.nao_nr())
     shell_of = np.repeat(np.arange(mol.nbas), np.diff(starts))
     # Each pair of AOs lies in one pair of shells. A group holds the AO pairs of one of those.
-    shell_pair_of = packed(shell_of[rows], shell_of[columns])
+    shell_pair_of = pair_number(shell_of[rows], shell_of[columns])
     group_ends = np.cumsum(np.bincount(shell_pair_of))
     groups = np.split(np.argsort(shell_pair_of, kind="stable"), group_ends[:-1])
 

@@ -7,17 +7,15 @@ from functools import cached_property
 import numpy as np
 from pyscf.lib import logger
 
-from pyscf_diva.density import Array
+from pyscf_diva.density import Array, Indices
+from pyscf_diva.factors import Factors
 from pyscf_diva.hamiltonian.integrals import cholesky
 from pyscf_diva.hamiltonian.integrals.base import Integrals
 from pyscf_diva.hamiltonian.integrals.direct import Direct
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
-from pyscf_diva.orbital_objective import Indices
 
 
-def factors_through(
-    integrals: Integrals, coefficients: Array, max_memory: float
-) -> cholesky.Factors:
+def factors_through(integrals: Integrals, coefficients: Array, max_memory: float) -> list[Factors]:
     """The vectors of ``Integrals.factors``, from calls of ``get_jk`` alone.
 
     J of the matrix (|p><q| + |q><p|)/2 is the row pq of the integrals. The diagonal of K of
@@ -43,10 +41,7 @@ def factors_through(
     coulomb, exchange = integrals.get_jk(probe, probe[None])
     diagonal = np.array(exchange_integrals)[rows, columns]
     factors = cholesky.of_any_sign(diagonal, rows_of, (probe, coulomb), coefficients, max_memory)
-
-    # The vectors reproduce J of the probe. They must reproduce its K too.
-    rebuilt = factors.exchange(probe)
-    if not abs(rebuilt - exchange[0]).max() <= 1e-6 * abs(exchange).max():
+    if not cholesky.gives(factors, probe, coulomb, exchange[0]):
         raise NotImplementedError(
             "This functional needs one set of integrals (pq|rs), but J and K of the custom "
             'get_jk belong to different ones. Put the integrals into mf._eri, or use "muller".'
@@ -88,7 +83,7 @@ class Custom(_ThroughGetJK):
         set_on_object = "get_jk" in vars(self._mf)
         return is_model(self._mf) and not set_on_object and self._mf._eri is not None
 
-    def factors(self, coefficients: Array, max_memory: float) -> cholesky.Factors:
+    def factors(self, coefficients: Array, max_memory: float) -> list[Factors]:
         return factors_through(self, coefficients, max_memory)
 
     def refuse_stale(self) -> None:

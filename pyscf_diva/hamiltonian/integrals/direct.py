@@ -7,8 +7,7 @@ has nearly all the work. There we cut the cube of shell quartets into nested lay
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -16,10 +15,11 @@ from pyscf import lib
 from pyscf.scf import _vhf
 
 from pyscf_diva.density import Array, transpose
+from pyscf_diva.factors import Factors
 from pyscf_diva.hamiltonian.integrals import cholesky
 from pyscf_diva.hamiltonian.integrals.base import Integrals
 from pyscf_diva.hamiltonian.mean_field import MeanField, is_customised
-from pyscf_diva.threads import single_openmp_thread
+from pyscf_diva.threads import all_at_once
 
 # With more AOs than this, PySCF has blocks enough to share the work itself.
 _FEW_BLOCKS = 128
@@ -59,11 +59,6 @@ class _Layer:
         return np.tril(lower) + transpose(np.tril(lower, -1))
 
 
-def _on_one_thread(layer: _Layer, matrices: Array) -> Array:
-    with single_openmp_thread():
-        return layer(matrices)
-
-
 class Direct(Integrals):
     """Builds J and K incrementally: for the change since the last call, screening drops more."""
 
@@ -84,21 +79,15 @@ class Direct(Integrals):
         edges = np.unique(np.round(mf.mol.nbas * volumes**0.25).astype(int))
         return [_Layer(mf, start, stop) for start, stop in pairwise(edges.tolist())]
 
-    def _build(self, matrices: Array) -> Array:
-        if len(self._layers) == 1:
-            return self._layers[0](matrices)
-        with ThreadPoolExecutor(self._threads) as pool:
-            parts = pool.map(partial(_on_one_thread, matrices=matrices), self._layers)
-            return np.sum(list(parts), axis=0)
-
     def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
         matrices = np.concatenate([dm_j[None], dm_k])
         if self._last is None or self._last[0].shape != matrices.shape:
             self._last = np.zeros_like(matrices), np.zeros_like(matrices)
         last_matrices, last_fields = self._last
-        fields = last_fields + self._build(matrices - last_matrices)
+        parts = all_at_once(lambda layer: layer(matrices - last_matrices), self._layers)
+        fields = last_fields + np.sum(parts, axis=0)
         self._last = matrices, fields
         return fields[0], fields[1:]
 
-    def factors(self, coefficients: Array, max_memory: float) -> cholesky.Factors:
+    def factors(self, coefficients: Array, max_memory: float) -> list[Factors]:
         return cholesky.of_molecule(self._mf.mol, coefficients, max_memory)

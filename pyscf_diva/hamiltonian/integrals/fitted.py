@@ -11,12 +11,12 @@ from pyscf.lib import logger
 
 from pyscf_diva import memory
 from pyscf_diva.density import Array
+from pyscf_diva.factors import Factors, Reserve, between
 from pyscf_diva.hamiltonian.integrals import fitted_jk
 from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
-from pyscf_diva.hamiltonian.integrals.cholesky import Factors, probe_matrix
+from pyscf_diva.hamiltonian.integrals.cholesky import probe_matrix
 from pyscf_diva.hamiltonian.integrals.custom import factors_through
 from pyscf_diva.hamiltonian.integrals.direct import Direct
-from pyscf_diva.hamiltonian.integrals.in_orbitals import Reserve, transformed
 from pyscf_diva.hamiltonian.integrals.row_forces import TwoRDM
 from pyscf_diva.hamiltonian.integrals.streamed import streamed_tiers
 from pyscf_diva.hamiltonian.integrals.three_centre import ThreeCentre, fewest_floats
@@ -130,11 +130,10 @@ class Fitted(Integrals):
             return None
         return "with_df._cderi"
 
-    def factors(self, coefficients: Array, max_memory: float) -> Factors:
+    def factors(self, coefficients: Array, max_memory: float) -> list[Factors]:
         if _has_own_get_jk(self._mf.with_df):
             return factors_through(self, coefficients, max_memory)
-        stacks = [np.array(stack) for stack in self._mf.with_df.loop()]
-        return Factors(positive=stacks, negative=[], nested=False)
+        return [Factors.of_rows(np.array(rows), nested=False) for rows in self._mf.with_df.loop()]
 
     def floats_for_orbitals(self, size: int, active: int) -> int:
         if _has_own_get_jk(self._mf.with_df):
@@ -154,13 +153,13 @@ class Fitted(Integrals):
 
     def in_orbitals(
         self, coefficients: Array, left: Array, right: Array, max_memory: float, reserve: Reserve
-    ) -> tuple[Array, Array]:
+    ) -> Factors:
         """The mean field's own factors are read in turn, and never copied."""
         with_df = self._mf.with_df
         if _has_own_get_jk(with_df):
             return super().in_orbitals(coefficients, left, right, max_memory, reserve)
-        count = with_df.get_naoaux()
-        return transformed(with_df.loop(), count, left, right, reserve), np.ones(count)
+        stacks = map(Factors.of_rows, with_df.loop())
+        return between(stacks, with_df.get_naoaux(), left, right, reserve)
 
     def coulomb_derivative(self, dm: Array, max_memory: float) -> Array:
         return self._for_forces(max_memory).coulomb_derivative(dm)

@@ -15,9 +15,8 @@ import numpy as np
 from pyscf import df, lib
 
 from pyscf_diva.density import Array
-from pyscf_diva.hamiltonian.integrals.packing import packed as packed_place
-from pyscf_diva.hamiltonian.integrals.packing import packed_density
-from pyscf_diva.threads import in_threads
+from pyscf_diva.packing import folded, pair_numbers
+from pyscf_diva.threads import all_at_once
 
 # Elements of L that are unpacked at once: they and their products stay in cache.
 _BLOCK = 2**17
@@ -58,12 +57,10 @@ def _exchange(terms: list[_Term], shape: tuple[int, ...], dtype: type, packed: A
     length = max(1, _BLOCK // size**2)
     unpacked, buffer = np.empty((2, length, size, size), np.dtype(dtype))
     terms = [term._replace(factor=term.factor.astype(dtype)) for term in terms]
-    rows, columns = np.indices((size, size), sparse=True)
-    places = packed_place(rows, columns)
     for start in range(0, len(packed), length):
         vectors: Array = packed[start : start + length].astype(dtype, copy=False)
         # In its default mode, take would copy through a buffer of its own.
-        block = vectors.take(places, axis=1, out=unpacked[: len(vectors)], mode="clip")
+        block = vectors.take(pair_numbers(size), axis=1, out=unpacked[: len(vectors)], mode="clip")
         for index, sign, factor in terms:
             # Cᵀ L_P, in a contiguous view of the buffer.
             half = np.ndarray((len(block), len(factor), size), dtype, buffer)
@@ -91,12 +88,12 @@ def summed_over(
 
     The work is shared among as many threads as PySCF has. ``dtype`` is K's precision.
     """
-    packed_dm = packed_density(dm_j)
+    packed_dm = folded(dm_j)
     coulomb, exchange = np.zeros_like(packed_dm), np.zeros_like(dm_k)
     work = partial(_exchange, _factorise(dm_k), dm_k.shape, dtype)
     for packed in stacks:
         coulomb += (packed @ packed_dm) @ packed
-        exchange += sum(in_threads(work, np.array_split(packed, lib.num_threads())))
+        exchange += sum(all_at_once(work, np.array_split(packed, lib.num_threads())))
     return lib.unpack_tril(coulomb), exchange
 
 

@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyscf_diva import memory
-from pyscf_diva.cumulant import on_site
+from pyscf_diva.cumulant.on_site import OnSiteTerms
+from pyscf_diva.cumulant.problem import Contraction
+from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Spins
 from pyscf_diva.density import Array, diagonal, diagonal_matrix
+from pyscf_diva.factors import Factors, Reserve
 from pyscf_diva.hamiltonian.integrals.base import Integrals
 from pyscf_diva.hamiltonian.integrals.by_site import BySite
-from pyscf_diva.hamiltonian.integrals.for_amplitudes import ForAmplitudes, room_for
-from pyscf_diva.hamiltonian.integrals.in_orbitals import Reserve
-from pyscf_diva.hamiltonian.integrals.packing import own_pair
 from pyscf_diva.hamiltonian.mean_field import MeanField
-from pyscf_diva.orbital_objective import IntegralTiers
+from pyscf_diva.orbital_objective import IntegralTiers, Interaction
+from pyscf_diva.packing import own_pair
 
 
 class OnSite(Integrals):
@@ -53,18 +54,20 @@ class OnSite(Integrals):
 
     def in_orbitals(
         self, coefficients: Array, left: Array, right: Array, max_memory: float, reserve: Reserve
-    ) -> tuple[Array, Array]:
+    ) -> Factors:
         """There is one vector for each site."""
         reserve(left.shape[1] * right.size)
         weighted = left.T * np.sqrt(abs(self.onsite))
         # In any other order, each product with the factors would copy them.
-        factors = np.multiply(weighted[:, None, :], right.T, order="C")
-        return factors, np.where(self.onsite < 0, -1.0, 1.0)
+        vectors = np.multiply(weighted[:, None, :], right.T, order="C")
+        return Factors(vectors, np.where(self.onsite < 0, -1.0, 1.0))
 
-    def for_amplitudes(self, coefficients: Array, spins: Spins, max_memory: float) -> ForAmplitudes:
-        room = room_for(spins, None, max_memory)
-        contraction = on_site.OnSite(self.onsite, coefficients)
-        return ForAmplitudes(contraction, room, lambda gamma: self._by_site(coefficients))
+    def for_amplitudes(self, coefficients: Array, spins: Spins, max_memory: float) -> Contraction:
+        return OnSiteTerms(self.onsite, coefficients, Room.of(spins, None, max_memory))
+
+    def for_first_pairs(self, terms: Contraction, gamma: Array) -> Interaction:
+        assert isinstance(terms, OnSiteTerms)
+        return self._by_site(terms.basis)
 
     @property
     def can_be_dumped(self) -> bool:

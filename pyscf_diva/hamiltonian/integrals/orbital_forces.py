@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from pyscf import gto, lib
+from pyscf import gto
 from pyscf.ao2mo.outcore import balance_partition
 
 from pyscf_diva import memory
 from pyscf_diva.density import Array
+from pyscf_diva.packing import folded
 
 # The matrices (nao, nao) for each pair μν of a batch: three packed derivatives, rounded up.
 _FOR_EACH_PAIR = 2
 # Those for each ν of a batch: the 2-RDM of one μ, and its intermediates.
 _FOR_EACH_NU = 5
+
+# Gives Γ_μνλσ for one μ, with the axes [ν, λ, σ].
+Rows = Callable[[int], Array]
 
 
 class Batch(NamedTuple):
@@ -51,22 +56,31 @@ def contracted(mol: gto.Mole, derivative: Array, matrix: Array) -> Array:
     return by_atom(mol, 2 * np.einsum("xij,ij->ix", derivative, matrix))
 
 
-def _pair_density(
-    orbitals: Array, at_mu: Array, coulomb_sums: Array, exchange_sums: Array
-) -> Array:
-    """Γ_μνλσ + Γ_μνσλ for one μ and some ν, of the shape (ν, pairs), with λ = σ counted once.
+def by_shells(mol: gto.Mole, nu_width: int, weights_for: Callable[[slice], Rows]) -> Array:
+    """The gradient (atoms, 3) of ½ Σ Γ_μνλσ (μν|λσ) at fixed AO coefficients.
 
-    ``at_mu`` is C_μp. ``coulomb_sums`` (ν, q) is Σ_p A_pq C_μp C_νp, and ``exchange_sums``
-    (ν, p, σ) is Σ_q B_pq C_νq C_σq.
+    ``weights_for`` takes at most so many ν, and returns what gives Γ for them and for one μ.
     """
-    half = coulomb_sums[:, :, None] * orbitals.T
-    half -= at_mu[:, None] * exchange_sums
-    whole = orbitals @ half
-    del half  # to lower the peak memory
-    whole = whole + whole.swapaxes(1, 2)
-    index = np.arange(len(orbitals))
-    whole[:, index, index] /= 2
-    return lib.pack_tril(whole)
+    name = mol._add_suffix("int2e_ip1")
+    tables = (mol._atm, mol._bas, mol._env)
+    cintopt = gto.moleintor.make_cintopt(*tables, name)
+    gradient = np.zeros((mol.nao_nr(), 3))
+    # The forces add up to zero, which gives that of the atom with the most functions.
+    spared = np.diff(mol.aoslice_by_atom()[:, 2:]).argmax()
+    for nus in batches(mol, nu_width):
+        weights = weights_for(nus.functions)
+        for shell, (start, stop) in enumerate(pairwise(mol.ao_loc_nr())):
+            if mol.bas_atom(shell) == spared:
+                continue
+            shells = (shell, shell + 1, nus.first, nus.stop, 0, mol.nbas, 0, mol.nbas)
+            derivatives = gto.getints(name, *tables, shells, comp=3, aosym="s2kl", cintopt=cintopt)
+            for mu in range(start, stop):  # each of the four AOs gives the same
+                packed = folded(weights(mu))
+                gradient[mu] -= [2 * np.vdot(each[mu - start], packed) for each in derivatives]
+            del derivatives  # before the next ones are made
+    forces = by_atom(mol, gradient)
+    forces[spared] = -forces.sum(axis=0)
+    return forces
 
 
 def exact_derivative(
@@ -76,35 +90,25 @@ def exact_derivative(
     exchange_weights: Array,
     max_memory: float,
 ) -> Array:
-    """The gradient (atoms, 3) at fixed AO coefficients. The 2-RDM is built for a few μν at a time:
-
-    Γ_μνλσ = Σ_pq (A_pq C_μp C_νp C_λq C_σq − B_pq C_μp C_λp C_νq C_σq)
+    """With Γ_μνλσ = 2 Σ_pq (A_pq C_μp C_νp C_λq C_σq − B_pq C_μp C_λp C_νq C_σq).
 
     ``orbitals`` has the shape (nao, active), and A and B the shape (active, active).
     """
-    size = len(orbitals)
     widest = widest_shell(mol)
-    fewest = widest * (_FOR_EACH_PAIR * widest + _FOR_EACH_NU) * size**2
-    memory.refuse_large_forces(fewest, max_memory, by_orbital=True)
-    matrices = memory.batch_floats(memory.floats_in(max_memory)) // size**2
-    mu_width = max(widest, math.isqrt(matrices // _FOR_EACH_PAIR))
-    nu_width = matrices // (_FOR_EACH_PAIR * mu_width + _FOR_EACH_NU)
+    for_each_nu = (_FOR_EACH_PAIR * widest + _FOR_EACH_NU) * len(orbitals) ** 2
+    memory.refuse_large_forces(widest * for_each_nu, max_memory, by_orbital=True)
 
-    name = mol._add_suffix("int2e_ip1")
-    tables = (mol._atm, mol._bas, mol._env)
-    cintopt = gto.moleintor.make_cintopt(*tables, name)
-    gradient = np.zeros((size, 3))
-    mu_batches = batches(mol, mu_width)
-    for nus in batches(mol, nu_width):
-        at_nus = orbitals[nus.functions]
-        exchange_sums = (exchange_weights * at_nus[:, None, :]) @ orbitals.T
-        for mus in mu_batches:
-            shells = (mus.first, mus.stop, nus.first, nus.stop, 0, mol.nbas, 0, mol.nbas)
-            derivatives = gto.getints(name, *tables, shells, comp=3, aosym="s2kl", cintopt=cintopt)
-            for place, at_mu in enumerate(orbitals[mus.functions]):
-                coulomb_sums = (at_mu * at_nus) @ coulomb_weights
-                pair_density = _pair_density(orbitals, at_mu, coulomb_sums, exchange_sums)
-                terms = np.einsum("xnk,nk->x", derivatives[:, place], pair_density)
-                gradient[mus.functions.start + place] -= 4 * terms
-            del derivatives  # before the next batch is made
-    return by_atom(mol, gradient)
+    def weights_for(nus: slice) -> Rows:
+        exchange_sums = (exchange_weights * orbitals[nus, None, :]) @ orbitals.T
+
+        def weights(mu: int) -> Array:
+            coulomb_sums = (orbitals[mu] * orbitals[nus]) @ coulomb_weights
+            half = coulomb_sums[:, :, None] * orbitals.T
+            half -= orbitals[mu][:, None] * exchange_sums
+            return 2 * orbitals @ half
+
+        return weights
+
+    return by_shells(
+        mol, memory.batch_floats(memory.floats_in(max_memory)) // for_each_nu, weights_for
+    )

@@ -16,17 +16,14 @@ from pyscf import lib
 from pyscf.lib import logger
 
 from pyscf_diva import memory
-from pyscf_diva.density import Array
+from pyscf_diva.density import Array, Indices
+from pyscf_diva.factors import Factors
 from pyscf_diva.hamiltonian.integrals import cholesky
 from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
 from pyscf_diva.hamiltonian.integrals.fitted import review_auxiliary_set
-from pyscf_diva.hamiltonian.integrals.packing import packed_density
 from pyscf_diva.hamiltonian.mean_field import MeanField, has_k_points, is_customised
 from pyscf_diva.hamiltonian.rough import smeared_repulsion
-from pyscf_diva.orbital_objective import Indices
-
-# The vectors must give the mean field's J and K to this relative error.
-_REBUILT = 1e-6
+from pyscf_diva.packing import folded
 
 
 class Periodic(Integrals):
@@ -64,15 +61,13 @@ class Periodic(Integrals):
             return 0.0
         return smeared_repulsion(mf.cell, self.mesh) + self.ewald
 
-    def _of_fit(self, coefficients: Array, max_memory: float) -> cholesky.Factors:
+    def _of_fit(self, coefficients: Array, max_memory: float) -> list[Factors]:
         from pyscf.pbc import df
 
         with_df = self._periodic.with_df
         if isinstance(with_df, df.GDF) and not isinstance(with_df, df.MDF):
-            stacks: dict[int, list[Array]] = {1: [], -1: []}
-            for real, _, sign in with_df.sr_loop(compact=True):
-                stacks[sign].append(np.array(real))
-            return cholesky.Factors(positive=stacks[1], negative=stacks[-1], nested=False)
+            stacks = with_df.sr_loop(compact=True)
+            return [Factors.of_rows(np.array(real), sign, nested=False) for real, _, sign in stacks]
         # Plane waves are too many to serve as vectors.
         size = len(coefficients)
         memory.refuse_excess(
@@ -87,30 +82,26 @@ class Periodic(Integrals):
             return pairs, eri[pairs]
 
         probe = cholesky.probe_matrix(size)
-        coulomb = lib.unpack_tril(eri @ packed_density(probe))
+        coulomb = lib.unpack_tril(eri @ folded(probe))
         return cholesky.of_any_sign(
             eri.diagonal().copy(), rows_of, (probe, coulomb), coefficients, max_memory
         )
 
-    def factors(self, coefficients: Array, max_memory: float) -> cholesky.Factors:
+    def factors(self, coefficients: Array, max_memory: float) -> list[Factors]:
         factors = self._of_fit(coefficients, max_memory)
         overlap = self._mf.get_ovlp()
         ewald = np.sqrt(abs(self.ewald)) * lib.pack_tril(overlap)[None]
-        (factors.positive if self.ewald >= 0 else factors.negative).insert(0, ewald)
+        factors.insert(0, Factors.of_rows(ewald, sign=-1 if self.ewald < 0 else 1))
 
         probe = cholesky.probe_matrix(len(overlap))
         coulomb, exchange = self.get_jk(probe, probe[None])
         coulomb = coulomb + self.ewald * np.vdot(overlap, probe) * overlap
-        for own, expected in (
-            (factors.coulomb(probe), coulomb),
-            (factors.exchange(probe), exchange[0]),
-        ):
-            if not abs(own - expected).max() <= _REBUILT * abs(expected).max():
-                raise NotImplementedError(
-                    "This functional needs one set of integrals (pq|rs), but this mean field's J "
-                    "and K do not come from its with_df alone. Use mf.density_fit() with exxdiv = "
-                    '"ewald" or None, or use "muller".'
-                )
+        if not cholesky.gives(factors, probe, coulomb, exchange[0]):
+            raise NotImplementedError(
+                "This functional needs one set of integrals (pq|rs), but this mean field's J and K "
+                'do not come from its with_df alone. Use mf.density_fit() with exxdiv = "ewald" or '
+                'None, or use "muller".'
+            )
         return factors
 
     def refuse_stale(self) -> None:

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pyscf import ao2mo, lib
 
-from pyscf_diva.density import Array
+from pyscf_diva.density import Array, Indices
+from pyscf_diva.factors import Factors
 from pyscf_diva.hamiltonian.integrals import cholesky
 from pyscf_diva.hamiltonian.integrals.base import Integrals, stale_integrals
-from pyscf_diva.hamiltonian.integrals.packing import own_pair, packed
 from pyscf_diva.hamiltonian.mean_field import is_model
-from pyscf_diva.orbital_objective import Indices
+from pyscf_diva.packing import own_pair, pair_number
 from pyscf_diva.parallel import for_each
 
 # The largest number of orbital pairs whose matrix is factorised to prove it positive.
@@ -73,7 +73,7 @@ class Stored(Integrals):
     def can_be_dumped(self) -> bool:
         return True
 
-    def factors(self, coefficients: Array, max_memory: float) -> cholesky.Factors:
+    def factors(self, coefficients: Array, max_memory: float) -> list[Factors]:
         if self._mf._eri is None:
             return cholesky.of_molecule(self._mf.mol, coefficients, max_memory)
         size = len(coefficients)
@@ -121,7 +121,7 @@ class Stored(Integrals):
         starts = self._starts
         computed = self._mf.mol.intor_by_shell("int2e", (shell, shell, other, other))[:, :, 0, 0]
         orbitals = np.arange(starts[shell], starts[shell + 1])
-        places = packed(packed(orbitals[:, None], orbitals), own_pair(starts[other]))
+        places = pair_number(pair_number(orbitals[:, None], orbitals), own_pair(starts[other]))
         return abs(self._mf._eri[places] - computed)
 
     @cached_property

@@ -6,7 +6,7 @@ more than a N² elements, and nothing costs more than a few a N² operations for
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,15 +15,12 @@ import numpy as np
 from pyscf import df, lib
 
 from pyscf_diva.density import Array
+from pyscf_diva.factors import Factors, in_basis
 from pyscf_diva.hamiltonian.integrals import fitted_jk
-from pyscf_diva.hamiltonian.integrals.factorised import (
-    DOUBLE_NOISE,
-    SINGLE_NOISE,
-    Block,
-    Factorised,
-)
+from pyscf_diva.hamiltonian.integrals.tiled import DOUBLE_NOISE, SINGLE_NOISE, Task, Tiled
 from pyscf_diva.orbital_objective import Fields, IntegralTiers
-from pyscf_diva.threads import in_threads
+from pyscf_diva.packing import pair_numbers
+from pyscf_diva.threads import all_at_once
 
 # Each stack is cut into so many tasks, whatever the threads, so the sums do not depend on them.
 _TASKS = 4
@@ -43,37 +40,20 @@ class _Stacks:
         return list, ([np.array(stack) for stack in self],)
 
 
-@dataclass(frozen=True)
-class _Unpacking(Sequence[Block]):
-    """Blocks of one vector each, which are unpacked when they are asked for."""
-
-    stack: Array
-    dtype: type
-
-    def __len__(self) -> int:
-        return len(self.stack)
-
-    def __getitem__(self, index: Any) -> Any:
-        return Block(lib.unpack_tril(self.stack[index]).astype(self.dtype, copy=False)[:, None, :])
-
-    def __iter__(self) -> Iterator[Block]:
-        """Each block overwrites the one before."""
-        block = self[0]
-        matrix = block.vectors[:, 0]
-        in_double = matrix if self.dtype is np.float64 else np.empty(matrix.shape)
-        for vector in self.stack:
-            lib.unpack_tril(vector, out=in_double)
-            if in_double is not matrix:
-                matrix[:] = in_double
-            yield block
+def _unpacked(stack: Array, nao: int, dtype: type) -> Iterator[Array]:
+    """Tiles of one vector each. Each overwrites the one before."""
+    matrix: Array = np.empty((nao, nao), dtype)
+    in_double = matrix if dtype is np.float64 else np.empty(matrix.shape)
+    for vector in stack:
+        lib.unpack_tril(vector, out=in_double)
+        if in_double is not matrix:
+            matrix[:] = in_double
+        yield matrix[:, None, :]
 
 
-def _half_transformed(orbitals: Array, task: _Unpacking) -> Array:
+def _half_transformed(orbitals: Array, task: Task) -> Array:
     """Cᵀ L_P, of the shape (orbitals, vectors, nao)."""
-    half = np.empty((orbitals.shape[1], len(task), len(orbitals)), orbitals.dtype)
-    for number, block in enumerate(task):
-        np.matmul(orbitals.T, block.vectors[:, 0], out=half[:, number])
-    return half
+    return np.stack([orbitals.T @ tile[:, 0] for tile in task.tiles], axis=1)
 
 
 @dataclass(frozen=True)
@@ -89,19 +69,19 @@ class Streamed:
     def noise(self) -> float:
         return SINGLE_NOISE if self.dtype is np.float32 else DOUBLE_NOISE
 
-    def _tasks(self) -> Iterator[list[_Unpacking]]:
-        """Those of one stack at a time."""
-        for stack in self.stacks:
-            parts = np.array_split(stack, min(_TASKS, len(stack)))
-            yield [_Unpacking(part, self.dtype) for part in parts]
+    def _tasks(self, stack: Array) -> list[Task]:
+        parts = np.array_split(stack, min(_TASKS, len(stack)))
+        nao = len(self.coefficients)
+        return [Task(1, self.dtype, _unpacked(part, nao, self.dtype)) for part in parts]
 
     def fields(self, orbitals: Array, coulomb_weights: Array, exchange_weights: Array) -> Fields:
         in_ao = self.coefficients @ orbitals
         coulomb_integrals = np.zeros_like(coulomb_weights)
         exchange_integrals = np.zeros_like(exchange_weights)
         field = np.zeros_like(in_ao)
-        for tasks in self._tasks():
-            part = Factorised(tasks, self.noise).fields(in_ao, coulomb_weights, exchange_weights)
+        for stack in self.stacks:
+            tiled = Tiled(self._tasks(stack), self.noise)
+            part = tiled.fields(in_ao, coulomb_weights, exchange_weights)
             coulomb_integrals += part.coulomb_integrals
             exchange_integrals += part.exchange_integrals
             field += part.field_on_orbitals
@@ -114,11 +94,9 @@ class Streamed:
         first = np.ascontiguousarray(in_ao[:, :count])
         coulomb = np.zeros((count, nao * (nao + 1) // 2), in_ao.dtype)
         exchange = np.zeros((count, nao, nao), in_ao.dtype)
-        for tasks in self._tasks():
-            halves = list(in_threads(partial(_half_transformed, first), tasks))
-            half = np.concatenate(halves, axis=1)
-            stack = np.concatenate([task.stack for task in tasks], dtype=in_ao.dtype)
-            coulomb += np.einsum("pkq,qp->pk", half, first) @ stack
+        for stack in self.stacks:
+            half = np.hstack(all_at_once(partial(_half_transformed, first), self._tasks(stack)))
+            coulomb += np.einsum("pkq,qp->pk", half, first) @ stack.astype(in_ao.dtype, copy=False)
             for operator, part in zip(exchange, half, strict=True):
                 operator += part.T @ part
         transformed = np.empty((count, size, size), in_ao.dtype)
@@ -134,16 +112,13 @@ class Streamed:
         )
         return basis.T @ coulomb @ basis, basis.T @ exchange @ basis
 
-    def within(self, orbitals: Array) -> Factorised:
+    def within(self, orbitals: Array) -> Tiled:
         """These few orbitals get vectors of their own."""
-        in_ao: Array = (self.coefficients @ orbitals).astype(self.dtype)
-        blocks = []
-        for tasks in self._tasks():
-            for half in in_threads(partial(_half_transformed, in_ao), tasks):
-                whole = half.reshape(-1, len(in_ao)) @ in_ao
-                blocks.append(Block(whole.reshape(len(half), -1, len(half))))
-        count = min(_TASKS, len(blocks))
-        return Factorised([blocks[first::count] for first in range(count)], self.noise)
+        in_ao = self.coefficients @ orbitals
+        stacks = (in_basis([Factors.of_rows(stack)], in_ao, self.dtype) for stack in self.stacks)
+        tiles = [each.vectors[pair_numbers(each.size)].swapaxes(1, 2).copy() for each in stacks]
+        count = min(_TASKS, len(tiles))
+        return Tiled([Task(1, self.dtype, tiles[k::count]) for k in range(count)], self.noise)
 
 
 def streamed_tiers(with_df: df.DF, coefficients: Array, may_round: bool) -> IntegralTiers:

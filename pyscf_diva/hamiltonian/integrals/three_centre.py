@@ -18,6 +18,7 @@ from pyscf import gto, lib
 
 from pyscf_diva import memory
 from pyscf_diva.density import Array
+from pyscf_diva.factors import Factors, in_basis
 from pyscf_diva.hamiltonian.integrals.metric import metric_of
 from pyscf_diva.hamiltonian.integrals.orbital_forces import (
     Batch,
@@ -25,8 +26,8 @@ from pyscf_diva.hamiltonian.integrals.orbital_forces import (
     by_atom,
     widest_shell,
 )
-from pyscf_diva.hamiltonian.integrals.packing import own_pair, packed_density
-from pyscf_diva.hamiltonian.integrals.row_forces import TwoRDM, packed_sum
+from pyscf_diva.hamiltonian.integrals.row_forces import TwoRDM
+from pyscf_diva.packing import folded, own_pair
 
 # The matrices (naux, naux) that are held at once: the metric's factor, Z, and a term of Z with
 # its intermediates.
@@ -80,7 +81,7 @@ class ThreeCentre:
 
     def _projections(self, dm: Array) -> Array:
         """(P|dm), of the shape (naux, 1)."""
-        packed_dm = packed_density(dm)
+        packed_dm = folded(dm)
         return np.vstack([self._packed(batch) @ packed_dm[:, None] for batch in self._batches])
 
     def coulomb(self, dm: Array) -> Array:
@@ -162,7 +163,7 @@ class ThreeCentre:
         with self._table(count * (count + 1) // 2) as table:
             diagonals = np.empty((self._naux, count))
             for batch in self._batches:
-                packed = lib.pack_tril(orbitals.T @ lib.unpack_tril(self._packed(batch)) @ orbitals)
+                packed = self._in_orbitals(batch, orbitals)
                 table[batch.functions] = packed
                 diagonals[batch.functions] = packed[:, own_pair(index)]
             del packed  # to lower the peak memory
@@ -178,12 +179,9 @@ class ThreeCentre:
 
             return self._gradient(weights_of, response)
 
-    def _in_orbitals(self, orbitals: Array) -> Array:
-        """b_P in these orbitals, of the shape (naux, pairs)."""
-        parts = (
-            orbitals.T @ lib.unpack_tril(self._packed(each)) @ orbitals for each in self._batches
-        )
-        return np.vstack([lib.pack_tril(part) for part in parts])
+    def _in_orbitals(self, batch: Batch, orbitals: Array) -> Array:
+        """b_P in these orbitals, of the shape (functions, pairs)."""
+        return in_basis([Factors.of_rows(self._packed(batch))], orbitals).vectors.T
 
     def two_rdm_derivative(self, rdm: TwoRDM) -> Array:
         """The gradient of ½ Σ Γ_pqrs (pq|rs). The cumulant has W_P = ½ Σ_rs Δ_··rs c_Prs.
@@ -196,7 +194,10 @@ class ThreeCentre:
         gradient = self.coulomb_derivative(rdm.total)
         for gamma in rdm.gamma:
             gradient -= rdm.weight * self.exchange_derivative(gamma)
-        integrals = [self._in_orbitals(orbitals) for orbitals in rdm.orbitals]
+        integrals = [
+            np.vstack([self._in_orbitals(batch, orbitals) for batch in self._batches])
+            for orbitals in rdm.orbitals
+        ]
         fits = [self._metric.fit(each) for each in integrals]
         multiplicity = lib.pack_tril(2 - np.eye(count))
         response = np.zeros((self._naux, self._naux))
@@ -207,7 +208,7 @@ class ThreeCentre:
             for p, unit in enumerate(np.eye(count)):
                 columns = slice(p * (p + 1) // 2, (p + 1) * (p + 2) // 2)
                 for second, other_fits in enumerate(fits):
-                    row = packed_sum(rdm.row(first, second, unit)[: p + 1])
+                    row = folded(rdm.row(first, second, unit)[: p + 1])
                     weights[:, columns] += other_fits @ row.T / 2
             response += self._metric.response(integrals[first], own_fits, weights * multiplicity)
             tables.append(weights)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyscf_diva.broken_bonds import has_open_orbitals
-from pyscf_diva.cumulant.energy import Point, evaluate
-from pyscf_diva.cumulant.problem import Problem, State
+from pyscf_diva.cumulant.energy import AmplitudePoint, evaluate
+from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
 from pyscf_diva.cumulant.room import rough_precision
 from pyscf_diva.cumulant.tensors import plain_product
 from pyscf_diva.density import Array
@@ -43,31 +43,31 @@ _SHRINK = 0.9
 
 class _Step(NamedTuple):
     vector: Array
-    point: Point
+    point: AmplitudePoint
     rise: float
 
 
-class Descent:
-    """``steps`` holds the record of each step. L-BFGS remembers the last ``history`` of them."""
+class AmplitudeDescent:
+    """``steps`` holds the record of each step."""
 
-    def __init__(self, problem: Problem, state: State, history: int) -> None:
+    def __init__(self, problem: AmplitudeProblem, state: AmplitudeState) -> None:
         self._problem = problem
-        self._history = history
         # The precision of the search directions, and for now that of the evaluations.
         self._directions = rough_precision(problem.spins)
         self._precision = self._directions
         self.evaluations = 0
         self.restart(state)
 
-    def restart(self, state: State) -> None:
+    def restart(self, state: AmplitudeState) -> None:
         while (point := self._evaluate(state)) is None:
             state = state.scaled(_SHRINK)
         self.point = point
         self.steps: list[Cycle] = []
         self.is_stuck = False
-        self._memory = Memory(len(point.gradient), self._history, self._directions)
+        history = self._problem.integrals.room.history
+        self._memory = Memory(len(point.gradient), history, self._directions)
 
-    def _evaluate(self, state: State) -> Point | None:
+    def _evaluate(self, state: AmplitudeState) -> AmplitudePoint | None:
         point = evaluate(self._problem, state, self._precision)
         self.evaluations += point is not None
         return point

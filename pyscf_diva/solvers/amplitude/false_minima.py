@@ -6,12 +6,10 @@ distant fragments: see ``cumulant.charges``.
 
 from __future__ import annotations
 
-from enum import Enum
-
 from pyscf_diva.broken_bonds import has_open_orbitals
 from pyscf_diva.cumulant.charges import missing_variance
-from pyscf_diva.cumulant.energy import Point
-from pyscf_diva.cumulant.problem import Problem
+from pyscf_diva.cumulant.energy import AmplitudePoint
+from pyscf_diva.cumulant.problem import AmplitudeProblem
 
 # Orbitals have changed places if a weak one holds more than this. True minima stay below it.
 _MOST_MOVED = 0.7
@@ -33,12 +31,7 @@ _USUAL_VARIANCE = 0.025
 _GAIN_BY_VARIANCE = 0.15
 
 
-class Fault(Enum):
-    CHANGED_PLACES = "strong and weak orbitals have changed places"
-    SMEARED = "an electron is smeared over distant fragments"
-
-
-def _limits(point: Point) -> tuple[float, float]:
+def _limits(point: AmplitudePoint) -> tuple[float, float]:
     """The most that a weak orbital may hold, and the most that a strong one may lack.
 
     A lattice has a mirror image, with holes for electrons, and its limits must be mirrored too.
@@ -53,19 +46,19 @@ def _limits(point: Point) -> tuple[float, float]:
     )
 
 
-def has_changed_places(point: Point) -> bool:
+def has_changed_places(point: AmplitudePoint) -> bool:
     fullest_weak, largest_hole = _limits(point)
     return point.largest_weak > fullest_weak or point.largest_hole > largest_hole
 
 
-def judged(problem: Problem, point: Point) -> tuple[Fault | None, float]:
+def judged(problem: AmplitudeProblem, point: AmplitudePoint) -> tuple[str | None, float]:
     """Its fault, if it is false, and what is added to its energy when minima are compared."""
     if has_changed_places(point):
-        return Fault.CHANGED_PLACES, HANDICAP * problem.scale
+        return "strong and weak orbitals have changed places", HANDICAP * problem.scale
     may_be_smeared = len(problem.fragments) and has_open_orbitals(point.largest_weak)
     missing = missing_variance(problem, point) if may_be_smeared else 0.0
     if missing > _MISSING_VARIANCE:
-        return Fault.SMEARED, HANDICAP * problem.scale
+        return "an electron is smeared over distant fragments", HANDICAP * problem.scale
     handicap = _GAIN_BY_VARIANCE * max(missing - _USUAL_VARIANCE, 0.0)
     handicap += _GAIN_BY_INVERSION * max(point.inversion - _USUAL_INVERSION, 0.0)
     return None, handicap * problem.scale

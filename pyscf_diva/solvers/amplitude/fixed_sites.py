@@ -15,13 +15,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyscf_diva.cumulant.energy import Point
-from pyscf_diva.cumulant.problem import Problem, State
+from pyscf_diva.cumulant.energy import AmplitudePoint
+from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
 from pyscf_diva.cumulant.tensors import as_matrix
 from pyscf_diva.density import Array, diagonal, diagonal_matrix, pair_sum
 from pyscf_diva.solvers.amplitude.minimum import Minimum, converge, minimise_roughly
-from pyscf_diva.solvers.amplitude.search import Callbacks, MinimumSearch, Plan
-from pyscf_diva.solvers.outcome import Settings
+from pyscf_diva.solvers.amplitude.search import AmplitudeSearch, Starts
+from pyscf_diva.solvers.outcome import Callbacks, Settings, silent
 from pyscf_diva.solvers.racing import LOWER
 
 # M is this multiple at first. A larger one needs fewer rounds, but more steps in each.
@@ -55,7 +55,7 @@ class _Constraint:
         return float(energy), diagonal_matrix(potential)
 
 
-def _inverse_response(point: Point, scale: float) -> Array:
+def _inverse_response(point: AmplitudePoint, scale: float) -> Array:
     """A guess at −∂v/∂n for each spin, as if each two natural orbitals made one excitation."""
     inverses = []
     for orbitals, n, levels in zip(
@@ -70,26 +70,26 @@ def _inverse_response(point: Point, scale: float) -> Array:
 
 
 @dataclass(frozen=True)
-class SiteMinimum:
+class ConstrainedMinimum:
     """The energy of the ``minimum`` is E[n₀]. It is stationary in h + diag(``potential``).
 
     ``problem`` is that of the last round.
     """
 
-    problem: Problem
+    problem: AmplitudeProblem
     minimum: Minimum
     potential: Array
     converged: bool
 
 
 def _nearest(
-    problem: Problem, state: State, sites: Array, history: int, settings: Settings
-) -> SiteMinimum:
+    problem: AmplitudeProblem, state: AmplitudeState, sites: Array, settings: Settings
+) -> ConstrainedMinimum:
     """The minimum that this state leads to."""
     steps = _STEPS_PER_CYCLE * settings.max_cycle
     settings = replace(settings, conv_tol_dm=min(settings.conv_tol_dm, _TOLERANCE), max_cycle=steps)
     # A few free steps give the amplitudes that the response needs.
-    found = minimise_roughly(problem, state, history, np.inf, max_steps=3)
+    found = minimise_roughly(problem, state, np.inf, max_steps=3)
     multipliers = np.zeros_like(sites)
     multiple = _STIFFNESS
     last_misfit = np.inf
@@ -97,7 +97,7 @@ def _nearest(
         stiffness = multiple * _inverse_response(found.point, problem.scale)
         constraint = _Constraint(sites, multipliers, stiffness)
         constrained = replace(problem, constraint=constraint)
-        found = converge(constrained, found.point.state, history, settings, lambda *_: None)
+        found = converge(constrained, found.point.state, settings, silent)
         multipliers = constraint.potential(found.point.matrix)
         misfit = abs(diagonal(found.point.matrix) - sites).max()
         if misfit < _TOLERANCE or found.stop_reason != "converged":
@@ -106,21 +106,20 @@ def _nearest(
             multiple *= _GROWTH
         last_misfit = misfit
     converged = bool(misfit < _TOLERANCE) and found.stop_reason == "converged"
-    return SiteMinimum(constrained, found, multipliers, converged)
+    return ConstrainedMinimum(constrained, found, multipliers, converged)
 
 
 def minimise(
-    problem: Problem,
+    problem: AmplitudeProblem,
     sites: Array,
-    plan_from: Callable[[State | None], Plan],
-    history: int,
+    plan_from: Callable[[AmplitudeState | None], Starts],
     settings: Settings,
-) -> SiteMinimum:
+) -> ConstrainedMinimum:
     """For ``sites`` (spins, n). The further searches of a plan feel the last round's constraint."""
-    found = _nearest(problem, plan_from(None).first(), sites, history, settings)
-    search = MinimumSearch(found.problem, settings, history, Callbacks.silent())
+    found = _nearest(problem, plan_from(None).first(), sites, settings)
+    search = AmplitudeSearch(found.problem, settings, Callbacks())
     point = search.run(plan_from(found.minimum.point.state)).point
     if point.energy > found.minimum.point.energy - LOWER * problem.scale:
         return found
-    other = _nearest(problem, point.state, sites, history, settings)
+    other = _nearest(problem, point.state, sites, settings)
     return min(found, other, key=lambda each: (not each.converged, each.minimum.rank))

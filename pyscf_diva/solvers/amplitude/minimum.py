@@ -9,17 +9,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pyscf_diva.cumulant.energy import Point
-from pyscf_diva.cumulant.problem import Problem, State, determinant_of
+from pyscf_diva.cumulant.energy import AmplitudePoint
+from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState, determinant_of
 from pyscf_diva.records import Cycle, StopReason
-from pyscf_diva.solvers.amplitude.descent import Descent
-from pyscf_diva.solvers.amplitude.false_minima import Fault, has_changed_places, judged
-from pyscf_diva.solvers.outcome import Settings
+from pyscf_diva.solvers.amplitude.descent import AmplitudeDescent
+from pyscf_diva.solvers.amplitude.false_minima import has_changed_places, judged
+from pyscf_diva.solvers.outcome import Settings, silent
 from pyscf_diva.solvers.racing import cannot_reach
 
 # A descent that returns there more often than this has no true minimum to find.
 _RESTARTS = 2
-# Within this share of the limit of P and Q, ODC-12 has run into n = ½.
+# Within this share of the link's limit for P and Q, a descent has run into it.
 _AT_LIMIT = 1e-7
 # A rough minimisation ends at this gradient, relative to the energy scale.
 _ROUGH_GAP = 3e-4
@@ -29,24 +29,23 @@ _ROUGH_GAP = 3e-4
 class Minimum:
     """Where a minimisation has ended, after these ``steps``. Minima are compared by ``rank``."""
 
-    point: Point
+    point: AmplitudePoint
     stop_reason: StopReason
     steps: list[Cycle]
     evaluations: int
-    fault: Fault | None
+    fault: str | None
     rank: float
 
 
 def _descend(
-    problem: Problem,
-    state: State,
-    history: int,
+    problem: AmplitudeProblem,
+    state: AmplitudeState,
     max_steps: int,
-    is_done: Callable[[Descent], bool],
-    after_step: Callable[[Cycle, Point, int], None],
+    is_done: Callable[[AmplitudeDescent], bool],
+    after_step: Callable[[Cycle, AmplitudePoint, int], None],
 ) -> Minimum:
     """It counts as converged once it ``is_done``, and as jammed if it can go no further."""
-    descent = Descent(problem, state, history)
+    descent = AmplitudeDescent(problem, state)
     steps: list[Cycle] = []
     restarts = 0
     stop_reason: StopReason = "max_cycle"
@@ -82,33 +81,31 @@ def _descend(
 
 
 def converge(
-    problem: Problem,
-    state: State,
-    history: int,
+    problem: AmplitudeProblem,
+    state: AmplitudeState,
     settings: Settings,
-    after_step: Callable[[Cycle, Point, int], None],
+    after_step: Callable[[Cycle, AmplitudePoint, int], None],
 ) -> Minimum:
-    def is_done(descent: Descent) -> bool:
+    def is_done(descent: AmplitudeDescent) -> bool:
         if not settings.converged(descent.steps[-1]):
             return False
         was_precise = descent.point.is_precise
         descent.raise_precision()
         return was_precise
 
-    return _descend(problem, state, history, settings.max_cycle, is_done, after_step)
+    return _descend(problem, state, settings.max_cycle, is_done, after_step)
 
 
 def minimise_roughly(
-    problem: Problem,
-    state: State,
-    history: int,
+    problem: AmplitudeProblem,
+    state: AmplitudeState,
     target: float,
     max_steps: int,
-    after_step: Callable[[Cycle], None] = lambda step: None,
+    after_step: Callable[[Cycle], None] = silent,
 ) -> Minimum:
     """It gives up if it will not get below ``target``."""
 
-    def is_done(descent: Descent) -> bool:
+    def is_done(descent: AmplitudeDescent) -> bool:
         return descent.point.gap < _ROUGH_GAP * problem.scale or cannot_reach(descent.steps, target)
 
-    return _descend(problem, state, history, max_steps, is_done, lambda step, *_: after_step(step))
+    return _descend(problem, state, max_steps, is_done, lambda step, *_: after_step(step))

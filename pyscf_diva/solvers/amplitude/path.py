@@ -11,11 +11,11 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from pyscf_diva.cumulant.energy import Point, from_vector
-from pyscf_diva.cumulant.problem import State
+from pyscf_diva.cumulant.energy import AmplitudePoint, from_vector
+from pyscf_diva.cumulant.problem import AmplitudeState
 from pyscf_diva.cumulant.spins import Blocks, Sides, Spins
+from pyscf_diva.cumulant.tensors import combined
 from pyscf_diva.density import Array, pair_sum
-from pyscf_diva.parallel import by_rows
 
 # With no larger eigenvalue of P or Q, the amplitudes are too small to make such a valley.
 _STRAIGHT = 0.06
@@ -29,7 +29,7 @@ def _nearest_rotation(trace: Array, values: Array, natural: Array) -> Array:
     return natural @ angles @ natural.T
 
 
-def _rotations_within(spins: Spins, point: Point, change: Blocks) -> Sides:
+def _rotations_within(spins: Spins, point: AmplitudePoint, change: Blocks) -> Sides:
     traces = spins.partial_traces(change, point.state.amplitudes)
     values = point.frame.values
     natural = point.frame.rotations
@@ -42,7 +42,7 @@ def _rotations_within(spins: Spins, point: Point, change: Blocks) -> Sides:
 class Path:
     """From a point, along a ``direction`` in the form of its gradient."""
 
-    def __init__(self, spins: Spins, point: Point, direction: Array) -> None:
+    def __init__(self, spins: Spins, point: AmplitudePoint, direction: Array) -> None:
         self._spins = spins
         self._state = point.state
         self._angles, self._change = from_vector(spins, direction)
@@ -61,9 +61,9 @@ class Path:
             kappa[count:, :count] = angles
             kappa[:count, count:] = -angles.T
 
-    def at(self, length: float) -> State:
+    def at(self, length: float) -> AmplitudeState:
         orbitals = self._state.orbitals @ scipy.linalg.expm(length * self._kappa)
         both = zip(self._state.amplitudes, self._change, strict=True)
-        return State(
-            orbitals, tuple(by_rows(lambda c, change: c + length * change, *each) for each in both)
+        return AmplitudeState(
+            orbitals, tuple(combined((1, c), (length, change)) for c, change in both)
         )

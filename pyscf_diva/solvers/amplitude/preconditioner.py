@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyscf_diva.cumulant.energy import Point, as_vector, from_vector
-from pyscf_diva.cumulant.problem import Problem
+from pyscf_diva.cumulant.energy import AmplitudePoint, as_vector, from_vector
+from pyscf_diva.cumulant.problem import AmplitudeProblem
 from pyscf_diva.cumulant.spins import Sides
 from pyscf_diva.density import Array, diagonal, transpose
 
@@ -22,7 +22,7 @@ _SOFT_ROTATIONS = 0.3
 class Preconditioner:
     """Calling it solves the guessed Hessian at this point with a vector."""
 
-    def __init__(self, problem: Problem, point: Point) -> None:
+    def __init__(self, problem: AmplitudeProblem, point: AmplitudePoint) -> None:
         spins = self._spins = problem.spins
         self._scale = problem.scale
         holes, strong = zip(*map(np.linalg.eigh, point.levels.strong), strict=True)

@@ -6,19 +6,17 @@ all at once, and the result is the same. If one of them wins, it is then converg
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from contextlib import closing
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
-from pyscf_diva.cumulant.energy import Point, evaluate
-from pyscf_diva.cumulant.problem import Problem, State
-from pyscf_diva.records import Cycle, StopReason
-from pyscf_diva.solvers.amplitude.false_minima import Fault
+from pyscf_diva.cumulant.energy import AmplitudePoint, evaluate
+from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
+from pyscf_diva.records import Cycle
 from pyscf_diva.solvers.amplitude.minimum import Minimum, converge, minimise_roughly
-from pyscf_diva.solvers.outcome import Settings
+from pyscf_diva.solvers.outcome import Callbacks, Outcome, Settings, in_turn, silent
 from pyscf_diva.solvers.racing import LOWER
 
 # A round that gains more than this has found new ground, from which further hops may pay.
@@ -29,91 +27,70 @@ _SHORT_CYCLES = 100
 _LONG_CYCLE = 10
 
 
-class Plan(Protocol):
-    def first(self) -> State: ...
-
-    def next_round(self, best: Minimum, has_gained: bool) -> list[State]:
-        """The starts of further searches, if any. ``has_gained`` if the last round had a winner."""
-
-
 @dataclass
-class AmplitudeOutcome:
-    """The best point so far. ``history`` holds the steps that have led to it."""
+class Standing:
+    """The ``best`` minimum after so many ``rounds``, and whether the last one ``has_gained``."""
 
-    point: Point
-    stop_reason: StopReason = "interrupted"
-    history: list[Cycle] = field(default_factory=list)
-    minima: list[float] = field(default_factory=list)
-    evaluations: int = 0
-    fault: Fault | None = None
+    best: Minimum
+    rounds: int = 0
+    has_gained: bool = True
 
 
-@dataclass(frozen=True)
-class Callbacks:
-    """After each step to the best point, after any other step, and after each search."""
+class Starts(Protocol):
+    def first(self) -> AmplitudeState: ...
 
-    cycle: Callable[[Cycle, AmplitudeOutcome], None]
-    other_step: Callable[[Cycle, AmplitudeOutcome], None]
-    search: Callable[[int, float], None]
-
-    @classmethod
-    def silent(cls) -> Callbacks:
-        def nothing(*arguments: object) -> None:
-            pass
-
-        return cls(nothing, nothing, nothing)
+    def rounds(self, standing: Standing) -> Iterator[list[AmplitudeState]]:
+        """The starts of further searches. The standing is brought up to date after each round."""
 
 
-# Runs a function elsewhere.
-Submit = Callable[[Callable[[], Minimum]], Future[Minimum]]
-
-
-class MinimumSearch:
-    """L-BFGS remembers so many steps of ``history``."""
-
+class AmplitudeSearch:
     def __init__(
-        self, problem: Problem, settings: Settings, history: int, callbacks: Callbacks
+        self,
+        problem: AmplitudeProblem,
+        settings: Settings,
+        callbacks: Callbacks[Outcome[AmplitudePoint]],
+        executor: Executor | None = None,
     ) -> None:
         self._problem = problem
+        self._executor = executor
         long_cycles = max(settings.max_cycle - _SHORT_CYCLES, 0)
         steps = settings.max_cycle + (_LONG_CYCLE - 1) * long_cycles
         self._settings = replace(settings, max_cycle=steps)
         self._rough_steps = settings.max_cycle
-        self._history = history
         self._callbacks = callbacks
         self._cycles: list[Cycle] = []
-        self._ends: list[tuple[float, Fault | None]] = []
+        self._ends: list[tuple[float, str | None]] = []
         self._evaluations = 0
 
-    def _outcome(self, point: Point) -> AmplitudeOutcome:
+    def _outcome(self, point: AmplitudePoint) -> Outcome[AmplitudePoint]:
         """A search that ended very slightly lower had found the same minimum."""
         margin = LOWER * self._problem.scale
         kept = [energy for energy, fault in self._ends if not fault]
         minima = sorted(max(each, point.energy) for each in kept if each > point.energy - margin)
-        return AmplitudeOutcome(
+        return Outcome(
             point=point,
             history=list(self._cycles),
             minima=[point.energy, *minima[1:]],
             evaluations=self._evaluations,
         )
 
-    def _converged(self, state: State) -> Minimum:
+    def _converged(self, state: AmplitudeState) -> Minimum:
         steps: list[Cycle] = []  # those of the present cycle
 
-        def end_cycle(point: Point) -> None:
+        def end_cycle(point: AmplitudePoint) -> None:
             inner = tuple(steps) if len(steps) > 1 else ()
             self._cycles.append(replace(steps[-1], cycle=len(self._cycles) + 1, inner=inner))
             steps.clear()
             self._callbacks.cycle(self._cycles[-1], self._outcome(point))
 
-        def after_step(step: Cycle, point: Point, number: int) -> None:
+        def after_step(step: Cycle, point: AmplitudePoint, number: int) -> None:
             steps.append(step)
             if number <= _SHORT_CYCLES or len(steps) == _LONG_CYCLE:
                 end_cycle(point)
             else:
                 self._callbacks.other_step(step, self._outcome(point))
 
-        found = converge(self._problem, state, self._history, self._settings, after_step)
+        found = converge(self._problem, state, self._settings, after_step)
         if steps:
             end_cycle(found.point)
         self._evaluations += found.evaluations
@@ -121,34 +98,7 @@ class MinimumSearch:
 
     def _record(self, found: Minimum) -> None:
         self._ends.append((found.point.energy, found.fault))
-        self._callbacks.search(len(self._ends), found.point.energy)
-
-    def _round(
-        self, starts: list[State], best: Minimum, submit: Submit | None
-    ) -> Iterator[Minimum]:
-        problem = self._problem.in_fixed_solvent(best.point.matrix)
-        jobs = [
-            partial(minimise_roughly, problem, start, self._history, best.rank, self._rough_steps)
-            for start in starts
-        ]
-        outcome = self._outcome(best.point)
-
-        def after_step(step: Cycle) -> None:
-            self._callbacks.other_step(step, outcome)
-
-        if submit is None:
-            yield from (job(after_step) for job in jobs)
-            return
-        futures = [submit(job) for job in jobs]
-        try:
-            while futures:
-                found = futures.pop(0).result()
-                for step in found.steps:
-                    after_step(step)
-                yield found
-        finally:
-            for future in futures:
-                future.cancel()
+        self._callbacks.search(len(self._ends), found.point.energy, None)
 
     def _exact(self, found: Minimum, best: Minimum) -> Minimum:
         """With a reaction field that follows it, and in double precision if it may have won."""
@@ -160,15 +110,26 @@ class MinimumSearch:
         rank = found.rank + point.energy - found.point.energy
         return replace(found, point=point, rank=rank, evaluations=found.evaluations + 1)
 
-    def _after_round(self, starts: list[State], best: Minimum, submit: Submit | None) -> Minimum:
-        margin = LOWER * self._problem.scale
+    def _after_round(self, starts: list[AmplitudeState], best: Minimum) -> Minimum:
+        problem = self._problem.in_fixed_solvent(best.point.matrix)
+        outcome = self._outcome(best.point)
+
+        def report(step: Cycle) -> None:
+            self._callbacks.other_step(step, outcome)
+
+        # A search that runs elsewhere is reported once it has ended.
+        at_once, afterwards = (silent, report) if self._executor else (report, silent)
+        search = partial(minimise_roughly, problem, target=best.rank, max_steps=self._rough_steps)
+        jobs = [partial(search, start, after_step=at_once) for start in starts]
         winner = best
-        with closing(self._round(starts, best, submit)) as searches:  # type: ignore[type-var]
-            for rough in searches:
-                found = self._exact(rough, best)
+        with in_turn(jobs, self._executor) as results:
+            for result in results:
+                found = self._exact(result(), best)
+                for step in found.steps:
+                    afterwards(step)
                 self._evaluations += found.evaluations
                 self._record(found)
-                if found.rank < winner.rank - margin:
+                if found.rank < winner.rank - LOWER * problem.scale:
                     winner = found
         if winner is best:
             return best
@@ -178,12 +139,13 @@ class MinimumSearch:
         # On the way it may have turned out to be false. The history then returns to the best.
         return winner if winner.rank < best.rank else self._converged(best.point.state)
 
-    def run(self, plan: Plan, submit: Submit | None = None) -> AmplitudeOutcome:
-        best = self._converged(plan.first())
-        self._record(best)
-        has_gained = True
-        while starts := plan.next_round(best, has_gained):
-            before = best.rank
-            best = self._after_round(starts, best, submit)
-            has_gained = before - best.rank > _NEW * self._problem.scale
+    def run(self, plan: Starts) -> Outcome[AmplitudePoint]:
+        standing = Standing(self._converged(plan.first()))
+        self._record(standing.best)
+        for starts in filter(None, plan.rounds(standing)):
+            before = standing.best.rank
+            standing.best = self._after_round(starts, standing.best)
+            standing.rounds += 1
+            standing.has_gained = before - standing.best.rank > _NEW * self._problem.scale
+        best = standing.best
         return replace(self._outcome(best.point), stop_reason=best.stop_reason, fault=best.fault)

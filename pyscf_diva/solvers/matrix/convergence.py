@@ -12,7 +12,7 @@ from pyscf_diva.records import Cycle
 from pyscf_diva.solvers.matrix.barrier import central_gap, only_nearly_empty_orbitals_fail
 from pyscf_diva.solvers.matrix.stationarity import certified_gap, gap, lagrangian
 from pyscf_diva.solvers.matrix.uniform import keeps_symmetry
-from pyscf_diva.solvers.outcome import Outcome, Settings
+from pyscf_diva.solvers.outcome import MatrixOutcome, Settings
 
 # After so many cycles without a gain in the energy or in the gap, a run has stalled.
 _PATIENCE = 8
@@ -24,7 +24,7 @@ _WORST_NOISE = 1e-6
 _RETRY = 6
 
 
-def is_better(trial: Evaluation, trial_gap: float, state: Outcome, scale: float) -> bool:
+def is_better(trial: Evaluation, trial_gap: float, state: MatrixOutcome, scale: float) -> bool:
     """Where rounding may decide which energy is lower, gap and slopes decide instead."""
     rise = trial.energy - state.point.energy
     noise = 1e-14 * (scale + abs(trial.energy))
@@ -72,7 +72,7 @@ class Convergence:
         tolerance = self._settings.conv_tol_gap
         return certified_gap(self._problem, point, tolerance, self._fixed_sites, at_start)
 
-    def _tightened_gap(self, state: Outcome, last: bool) -> float:
+    def _tightened_gap(self, state: MatrixOutcome, last: bool) -> float:
         """The gap of a settled γ, by the barrier if nearly empty orbitals keep it open."""
         problem = self._problem
         tolerance = self._settings.conv_tol_gap
@@ -87,7 +87,7 @@ class Convergence:
             return state.gap
         return min(state.gap, central_gap(problem, state.point, tolerance, self._sites))
 
-    def is_stationary(self, state: Outcome) -> bool:
+    def is_stationary(self, state: MatrixOutcome) -> bool:
         """Whether there is no point in asking for a trial matrix."""
         settings = self._settings
         tiny = state.gap < min(settings.conv_tol, settings.conv_tol_gap, 1e-8) / 100
@@ -100,7 +100,7 @@ class Convergence:
         self._cycles_without_gain = 0 if gained else self._cycles_without_gain + 1
         return self._cycles_without_gain >= _PATIENCE
 
-    def record(self, state: Outcome, before: Evaluation, trial: Evaluation | None) -> Cycle:
+    def record(self, state: MatrixOutcome, before: Evaluation, trial: Evaluation | None) -> Cycle:
         """Add the cycle from ``before`` to ``state``, and set its stop reason if it is the last."""
         settings = self._settings
         number = len(state.history) + 1

@@ -12,7 +12,7 @@ from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.solvers.matrix.convergence import Convergence, is_better
 from pyscf_diva.solvers.matrix.interpolation import Hull
 from pyscf_diva.solvers.matrix.trials import trial_source
-from pyscf_diva.solvers.outcome import Outcome, Report, Settings, silent
+from pyscf_diva.solvers.outcome import MatrixOutcome, Report, Settings, silent
 
 # SLSQP steps on the weights after a ray, which gives only a direction.
 _WEIGHT_STEPS_AFTER_RAY = 100
@@ -21,7 +21,7 @@ _WEIGHT_STEPS_AFTER_GUESS = 5
 
 
 def _along_line(
-    problem: Problem, state: Outcome, trial: Evaluation, exact: bool, better: bool
+    problem: Problem, state: MatrixOutcome, trial: Evaluation, exact: bool, better: bool
 ) -> tuple[Evaluation, float]:
     """The next point on the line to the trial matrix, and the trial's weight z."""
     if better and not exact:
@@ -36,7 +36,7 @@ def _along_line(
     return line.best, line.weights[1]
 
 
-def _reweigh(problem: Problem, state: Outcome, exact: bool, whole_gap: float) -> None:
+def _reweigh(problem: Problem, state: MatrixOutcome, exact: bool, whole_gap: float) -> None:
     """Minimise over all weights, unless their gap is a small part of the gap over Ω."""
     assert state.weights is not None
     point = state.point
@@ -48,7 +48,7 @@ def _reweigh(problem: Problem, state: Outcome, exact: bool, whole_gap: float) ->
 
 
 def _interpolate(
-    problem: Problem, state: Outcome, trial: Evaluation, exact: bool, test: Convergence
+    problem: Problem, state: MatrixOutcome, trial: Evaluation, exact: bool, test: Convergence
 ) -> None:
     """γ ← (1 − z) γ + z γ_trial. Multi-parameter DIVA then frees all weights."""
     trial_gap = test.gap(trial)
@@ -67,8 +67,8 @@ def minimise(
     settings: Settings,
     report: Report = silent,
     sites: Array | None = None,
-    enough: Callable[[Outcome], bool] = lambda state: False,
-) -> Outcome:
+    enough: Callable[[MatrixOutcome], bool] = lambda state: False,
+) -> MatrixOutcome:
     """Run DIVA from γ⁽⁰⁾ = ``start``, until it ends or ``enough`` is true after a cycle.
 
     ``report`` is called after each cycle. ``sites``, of shape (spin, n), holds the diagonal of
@@ -80,7 +80,7 @@ def minimise(
     test = Convergence(problem, settings, start, sites, source.exact)
 
     # 1. Start from γ⁽⁰⁾.
-    state = Outcome(start, test.gap(start))
+    state = MatrixOutcome(start, gap=test.gap(start))
     if settings.multi:
         state.weights = np.ones(1)
         state.trials = [start.density.matrix]

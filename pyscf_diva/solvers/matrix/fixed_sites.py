@@ -27,7 +27,7 @@ from pyscf_diva.objective import Evaluation, Multipliers, Objective, Problem, ch
 from pyscf_diva.solvers.matrix import diva
 from pyscf_diva.solvers.matrix.angles import leave_corner
 from pyscf_diva.solvers.matrix.stationarity import site_potential, without_potential
-from pyscf_diva.solvers.outcome import Outcome, Settings
+from pyscf_diva.solvers.outcome import MatrixOutcome, Settings
 from pyscf_diva.solvers.pks import Ensemble, Inversion
 
 # A scaling of the sites cannot move an orbital that is exactly empty, so angles start above this.
@@ -70,7 +70,7 @@ class SiteMinimum:
     a cusp.
     """
 
-    outcome: Outcome
+    outcome: MatrixOutcome
     one_body_energy: float
     v_hxc: Array
     converged: bool
@@ -166,7 +166,7 @@ def minimise(problem: Problem, guess: Density, sites: Array, settings: Settings)
     v_hxc = np.full(sites.shape, np.nan)
     if not open_sites.any():
         density = Density(diagonal_matrix(np.ones_like(sites)), angles_of(sites.round()))
-        outcome = Outcome(problem.evaluate(density), gap=0.0, stop_reason="converged")
+        outcome = MatrixOutcome(problem.evaluate(density), gap=0.0, stop_reason="converged")
         return SiteMinimum(outcome=outcome, one_body_energy=one_body, v_hxc=v_hxc, converged=True)
     reduced = _OpenSites(sites, open_sites).problem(problem, sites)
     block = Density.from_matrix(guess.matrix[:, open_sites][:, :, open_sites])

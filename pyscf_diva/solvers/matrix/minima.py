@@ -20,12 +20,11 @@ from pyscf_diva.records import Cycle
 from pyscf_diva.solvers.matrix import nudge
 from pyscf_diva.solvers.matrix.stationarity import gap_of_coupled_sites
 from pyscf_diva.solvers.matrix.uniform import is_symmetric
-from pyscf_diva.solvers.outcome import CycleCallbacks, Outcome, Settings
+from pyscf_diva.solvers.outcome import Callbacks, MatrixOutcome, Settings
 
-Descent = Callable[[Problem, Evaluation, CycleCallbacks], Outcome]
-SearchReport = Callable[[int, float, Outcome | None], None]
+Algorithm = Callable[[Problem, Evaluation, Callbacks[MatrixOutcome]], MatrixOutcome]
 # Where the first γ is from: the user, a converged SCF of a molecule or a model, or any other SCF.
-Origin = Literal["given", "molecule", "model", "unconverged"]
+FirstGamma = Literal["given", "molecule", "model", "unconverged"]
 
 # The strengths of the first two nudges, which test for a saddle.
 _TESTS = (nudge.GENTLE, 0.1)
@@ -35,9 +34,9 @@ _HOPS = (0.3, 0.5)
 _SMALL = 32
 # By default a run on a small system ends after so many searches in a row without a gain.
 # A model's SCF has many solutions, and one that did not converge may have stopped anywhere.
-_SMALL_PATIENCE: dict[Origin, int] = {"given": 2, "molecule": 2, "model": 3, "unconverged": 10}
+_SMALL_PATIENCE: dict[FirstGamma, int] = {"given": 2, "molecule": 2, "model": 3, "unconverged": 10}
 # The same for a large system, where searches take longer.
-_LARGE_PATIENCE: dict[Origin, int] = {"given": 1, "molecule": 1, "model": 1, "unconverged": 3}
+_LARGE_PATIENCE: dict[FirstGamma, int] = {"given": 1, "molecule": 1, "model": 1, "unconverged": 3}
 # A default run that still gains after so many searches is not converged.
 _MOST_SEARCHES = 100
 
@@ -47,7 +46,7 @@ def _is_small(problem: Problem) -> bool:
 
 
 @dataclass(frozen=True)
-class Plan:
+class MatrixPlan:
     """How many searches a run makes.
 
     ``searches`` is the user's number, or None for as many as it takes.
@@ -55,7 +54,7 @@ class Plan:
     """
 
     searches: int | None
-    origin: Origin
+    origin: FirstGamma
     checked: tuple[float, ...] = ()
 
     def is_single(self, problem: Problem) -> bool:
@@ -86,7 +85,11 @@ class _Searches:
     """The state of the run: the best outcome, the cycles that led to it, and each search's end."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, descend: Descent, reports: CycleCallbacks
+        self,
+        problem: Problem,
+        settings: Settings,
+        descend: Algorithm,
+        reports: Callbacks[MatrixOutcome],
     ) -> None:
         self._problem = problem
         self._settings = settings
@@ -97,23 +100,21 @@ class _Searches:
         self.minima: list[float] = []
         self.failures = 0
 
-    def _unfinished(self, outcome: Outcome) -> Outcome:
+    def _unfinished(self, outcome: MatrixOutcome) -> MatrixOutcome:
         minima = [*self.minima, outcome.point.energy]
         history = list(self._history)
         return replace(outcome, stop_reason="interrupted", history=history, minima=minima)
 
-    def _cycle(self, cycle: Cycle, outcome: Outcome) -> None:
+    def _cycle(self, cycle: Cycle, outcome: MatrixOutcome) -> None:
         self._history.append(replace(cycle, cycle=len(self._history) + 1))
         self._reports.cycle(self._history[-1], self._unfinished(outcome))
 
-    def _free_step(self, step: Cycle, outcome: Outcome) -> None:
-        self._reports.free_step(step, self._unfinished(outcome))
+    def _free_step(self, step: Cycle, outcome: MatrixOutcome) -> None:
+        self._reports.best_step(step, self._unfinished(outcome))
 
     def descend(self, problem: Problem, start: Evaluation) -> None:
         """Run the user's algorithm, and keep its outcome as the best."""
-        reports = CycleCallbacks(
-            cycle=self._cycle, free_step=self._free_step, other_step=self._reports.other_step
-        )
+        reports = replace(self._reports, cycle=self._cycle, best_step=self._free_step)
         self.best = self._descend(problem, start, reports)
         self.failures = 0
         self.minima.append(self.best.point.energy)
@@ -155,11 +156,11 @@ class _Searches:
                 best.gap = gap
                 best.stop_reason = "converged"
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> MatrixOutcome:
         return replace(self.best, history=self._history, minima=self.minima)
 
 
-def _needs_no_check(problem: Problem, settings: Settings, best: Outcome) -> bool:
+def _needs_no_check(problem: Problem, settings: Settings, best: MatrixOutcome) -> bool:
     """Whether the run has hit a limit that the user chose, or has converged on equivalent sites."""
     if best.stop_reason != "converged":
         return best.stop_reason == "max_cycle" or settings.trial == "ray"
@@ -170,16 +171,11 @@ def minimise(
     problem: Problem,
     start: Evaluation,
     settings: Settings,
-    plan: Plan,
-    descend: Descent,
-    reports: CycleCallbacks,
-    ended: SearchReport,
-) -> Outcome:
-    """Minimise with ``descend`` from ``start``, and search on for as long as ``plan`` says.
-
-    If the plan allows several searches, ``ended`` is called after each with its number and its
-    energy. Its third argument is the outcome after the last search, and None before.
-    """
+    plan: MatrixPlan,
+    descend: Algorithm,
+    reports: Callbacks[MatrixOutcome],
+) -> MatrixOutcome:
+    """Minimise with ``descend`` from ``start``, and search on for as long as ``plan`` says."""
     if plan.is_single(problem):
         return descend(problem, start, reports)
     if plan.searches is not None:
@@ -189,7 +185,7 @@ def minimise(
     energy = run.minima[0]
     if plan.is_known(problem, settings, energy):
         run.minima += [max(energy, other) for other in plan.checked[1:]]
-        ended(1, energy, run.outcome())
+        reports.search(1, energy, run.outcome())
         return run.outcome()
     while not plan.is_met(problem, len(run.minima), run.failures):
         if plan.searches is None and _needs_no_check(problem, settings, run.best):
@@ -197,8 +193,8 @@ def minimise(
         if plan.searches is None and len(run.minima) >= _MOST_SEARCHES and not run.failures:
             run.best.stop_reason = "max_cycle"
             break
-        ended(len(run.minima), run.minima[-1], None)
+        reports.search(len(run.minima), run.minima[-1], None)
         run.search_again()
     run.accept_singular_minimum()
-    ended(len(run.minima), run.minima[-1], run.outcome())
+    reports.search(len(run.minima), run.minima[-1], run.outcome())
     return run.outcome()

@@ -25,7 +25,7 @@ from pyscf_diva.density import (
 from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.solvers.matrix import diva
 from pyscf_diva.solvers.matrix.angles import fold
-from pyscf_diva.solvers.outcome import Outcome, Report, Settings, silent
+from pyscf_diva.solvers.outcome import MatrixOutcome, Report, Settings, silent
 
 # The noise on each element of X, and the uniform share, of a nudge that stays near its point.
 GENTLE = 0.02
@@ -59,7 +59,7 @@ def is_lower(problem: Problem, settings: Settings, energy: float, than: float) -
     return energy < than - max(gain * problem.scale, 2 * settings.conv_tol, noise)
 
 
-def _is_turned_copy(problem: Problem, state: Outcome, known: Evaluation) -> bool:
+def _is_turned_copy(problem: Problem, state: MatrixOutcome, known: Evaluation) -> bool:
     """Whether a search on a grid or a surface has come to rest at the known energy.
 
     An atom or a linear molecule with a partly filled shell turns almost freely, so γ never
@@ -91,12 +91,12 @@ def search(
     known: Evaluation,
     settings: Settings,
     report: Report = silent,
-) -> Outcome:
+) -> MatrixOutcome:
     """Run DIVA from ``start`` until it is clear whether it gets below ``known``."""
     share = _EXPENSIVE_RETURNED if problem.expensive else _RETURNED
     near = share * _noise_level(GENTLE, start.angles.shape[-1]) * start.weight
 
-    def decided(state: Outcome) -> bool:
+    def decided(state: MatrixOutcome) -> bool:
         point = state.point
         height = point.energy - known.energy
         lower = is_lower(problem, settings, point.energy, known.energy)

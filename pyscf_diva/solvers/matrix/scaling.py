@@ -12,7 +12,7 @@ from pyscf_diva.objective import Evaluation, Problem
 from pyscf_diva.records import Cycle
 from pyscf_diva.solvers.matrix.stationarity import certified_gap
 from pyscf_diva.solvers.matrix.uniform import is_symmetric, shell_angles
-from pyscf_diva.solvers.outcome import Outcome, Report, Settings
+from pyscf_diva.solvers.outcome import MatrixOutcome, Report, Settings
 
 
 def _best_scaling(problem: Problem, start: Density) -> tuple[Density, float, bool]:
@@ -79,7 +79,7 @@ def minimise(
     settings: Settings,
     fock: Array,
     report: Report,
-) -> Outcome:
+) -> MatrixOutcome:
     """Minimise over z, in one cycle.
 
     ``fock``, (spin, n, n), orders the orbitals that γ⁽⁰⁾ would gain or lose with an electron.
@@ -93,7 +93,7 @@ def minimise(
     cycle = Cycle(
         cycle=1, e_tot=point.energy, delta_e=point.energy - start.energy, delta_dm=moved, gap=gap
     )
-    outcome = Outcome(
+    outcome = MatrixOutcome(
         point=point, gap=gap, stop_reason="converged" if converged else "max_cycle", history=[cycle]
     )
     outcome.mu = _chemical_potential(problem, fock)

@@ -27,7 +27,7 @@ from pyscf_diva.records import Cycle, StopReason
 from pyscf_diva.solvers.matrix import diva
 from pyscf_diva.solvers.matrix.fixed_sites import updated_potential, with_site_occupations
 from pyscf_diva.solvers.matrix.stationarity import certified_gap
-from pyscf_diva.solvers.outcome import CycleCallbacks, Outcome, Settings
+from pyscf_diva.solvers.outcome import Callbacks, MatrixOutcome, Settings
 from pyscf_diva.solvers.pks import Ensemble, Inversion
 
 # A site this close to empty or full has a potential that is as good as infinite.
@@ -95,14 +95,18 @@ class _Loop:
     """The cycles of one SOFT-DIVA run."""
 
     def __init__(
-        self, problem: Problem, start: Evaluation, settings: Settings, reports: CycleCallbacks
+        self,
+        problem: Problem,
+        start: Evaluation,
+        settings: Settings,
+        reports: Callbacks[MatrixOutcome],
     ) -> None:
         self._problem = problem
         self._start = start
         self._reports = reports
         self._settings = settings
         self._inner = replace(self._settings, max_cycle=max(settings.max_cycle, _INNER_STEPS))
-        self._state = Outcome(start)
+        self._state = MatrixOutcome(start)
 
     def _at_fixed_sites(self, pks: Ensemble, guess: Evaluation, steps: list[Cycle]) -> _CycleResult:
         """Minimise at the site occupations of the pKS system."""
@@ -117,9 +121,9 @@ class _Loop:
         gap = certified_gap(problem, found.point, self._settings.conv_tol_gap)
         return _CycleResult(pks=pks, point=found.point, gap=gap, steps=steps + found.history)
 
-    def _report_free_step(self, step: Cycle, outcome: Outcome) -> None:
-        so_far = Outcome(outcome.point, outcome.gap, history=self._state.history)
-        self._reports.free_step(step, so_far)
+    def _report_free_step(self, step: Cycle, outcome: MatrixOutcome) -> None:
+        so_far = MatrixOutcome(outcome.point, gap=outcome.gap, history=self._state.history)
+        self._reports.best_step(step, so_far)
 
     def _from_free_steps(self, last: bool) -> _CycleResult:
         """A cycle whose potential comes from steps with a free diagonal, to the end if ``last``."""
@@ -170,7 +174,7 @@ class _Loop:
     def _is_lower(self, found: _CycleResult) -> bool:
         return not self._state.history or found.point.energy < self._state.point.energy
 
-    def run(self, potential: Array | None) -> Outcome:
+    def run(self, potential: Array | None) -> MatrixOutcome:
         problem = self._problem
         state = self._state
         # The paper's cycles, for as long as they help.
@@ -196,7 +200,7 @@ def minimise(
     start: Evaluation,
     settings: Settings,
     potential: Array | None,
-    reports: CycleCallbacks,
-) -> Outcome:
+    reports: Callbacks[MatrixOutcome],
+) -> MatrixOutcome:
     """Run SOFT-DIVA from a first V_Hxc, (spin, n), or without one from the minimum near γ."""
     return _Loop(problem, start, settings, reports).run(potential)

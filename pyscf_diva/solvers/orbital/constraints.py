@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyscf_diva.density import Array, angles_of, restore_trace
-from pyscf_diva.orbital_objective import Coefficients, Filling, Indices, Pairing
+from pyscf_diva.density import Array, Indices, angles_of, restore_trace
+from pyscf_diva.orbital_objective import Coefficients, Filling, Pairing
 
 # The least √n. It keeps ∂E/∂n finite, and costs the energy nothing.
 _FLOOR = 1e-14

@@ -8,20 +8,20 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from pyscf_diva.orbital_objective import Coefficients, Filling, Interaction, OrbitalProblem, State
-from pyscf_diva.records import Cycle, StopReason
+from pyscf_diva.records import Cycle
 from pyscf_diva.solvers.orbital.descent import Descent, gap
 from pyscf_diva.solvers.orbital.energy import EnergyFunction, Point
 from pyscf_diva.solvers.orbital.finish import finish
 from pyscf_diva.solvers.orbital.sigma_pi import straightened, with_sigma_and_pi
-from pyscf_diva.solvers.outcome import Settings
+from pyscf_diva.solvers.outcome import Callbacks, Outcome, Settings, submit
 from pyscf_diva.solvers.racing import LOWER, cannot_reach
 
 # A rough minimisation ends at this expected gain, relative to the energy scale.
@@ -36,6 +36,8 @@ _ROUGH_BEND = 0.05
 _FINAL_BEND = 1e-4
 # They are straightened at most so many times. Each time leaves a small part of the angle.
 _STRAIGHTENINGS = 4
+# So many searches are handed to an executor that does not tell its size.
+_WORKERS = 4
 
 
 @dataclass(frozen=True)
@@ -52,33 +54,8 @@ class Start:
     head_start: float = 0.0
 
 
-@dataclass
-class OrbitalOutcome:
-    """The best state so far. ``point`` is its exact evaluation, if there has been one."""
-
-    state: State
-    point: Point | None = None
-    stop_reason: StopReason = "interrupted"
-    history: list[Cycle] = field(default_factory=list)
-    minima: list[float] = field(default_factory=list)
-    evaluations: int = 0
-
-
-@dataclass(frozen=True)
-class SearchCallbacks:
-    """Callbacks: after each search, after each step of the best one, and after any other step."""
-
-    after_search: Callable[[Cycle, OrbitalOutcome], None]
-    after_best_step: Callable[[Cycle, OrbitalOutcome], None]
-    after_other_step: Callable[[Cycle, OrbitalOutcome], None]
-
-
-@dataclass(frozen=True)
-class Workers:
-    """``submit(function)`` runs it elsewhere. So many run at a time."""
-
-    submit: Callable[[Callable[[], Descent]], Future[Descent]]
-    count: int
+# Between two searches it has the exact evaluation of the best state, and on the way only the state.
+OrbitalOutcome = Outcome[Point | State]
 
 
 def _descend(
@@ -133,7 +110,7 @@ def minimise_roughly(
     return descent
 
 
-class MinimumSearch:
+class OrbitalSearch:
     """``hop(point, number)`` gives the start of a search from the lowest point so far.
 
     ``nudge(point)`` gives a state beside the winner, if that may be a saddle point.
@@ -146,7 +123,7 @@ class MinimumSearch:
         hop: Callable[[Point, int], State],
         nudge: Callable[[Point], State | None] | None,
         settings: Settings,
-        callbacks: SearchCallbacks,
+        callbacks: Callbacks[OrbitalOutcome],
     ) -> None:
         self._energy = energy
         self._starts = starts
@@ -157,7 +134,7 @@ class MinimumSearch:
         self._settings = settings
         self._callbacks = callbacks
         self._problem = energy.problem_at(starts[0].state)
-        self._outcome = OrbitalOutcome(starts[0].state)
+        self._outcome: OrbitalOutcome = Outcome(starts[0].state)
         self._best: Descent | None = None
         self._number_of_best = 0
 
@@ -178,15 +155,16 @@ class MinimumSearch:
 
     def _after_step(self, step: Cycle, state: State) -> None:
         if self._best is None:
-            self._callbacks.after_best_step(step, replace(self._outcome, state=state))
+            self._callbacks.best_step(step, replace(self._outcome, point=state))
         else:
-            self._callbacks.after_other_step(step, self._outcome)
+            self._callbacks.other_step(step, self._outcome)
 
     def _in_this_process(self, count: int) -> Generator[Descent, None, None]:
         for number in range(count):
             yield self._job(number)(self._after_step)
 
-    def _on_workers(self, count: int, workers: Workers) -> Generator[Descent, None, None]:
+    def _on_workers(self, count: int, executor: Executor) -> Generator[Descent, None, None]:
+        workers = getattr(executor, "_max_workers", _WORKERS)
         pending: deque[Future[Descent]] = deque()
         origin = self._best
         try:
@@ -196,21 +174,21 @@ class MinimumSearch:
                     while len(pending) > max(self._independent - number, 0):
                         pending.pop().cancel()
                 ready = count if self._best else min(count, self._independent)
-                for ahead in range(number + len(pending), min(number + workers.count, ready)):
-                    pending.append(workers.submit(self._job(ahead)))
+                for ahead in range(number + len(pending), min(number + workers, ready)):
+                    pending.append(submit(executor, self._job(ahead)))
                 descent = pending.popleft().result()
                 for step in descent.steps:
-                    self._callbacks.after_other_step(step, self._outcome)
+                    self._callbacks.other_step(step, self._outcome)
                 yield descent
         finally:
             for future in pending:
                 future.cancel()
 
-    def _record(self, before: Point | None, steps: list[Cycle]) -> Cycle:
+    def _record(self, before: Point | State, steps: list[Cycle]) -> Cycle:
         """A record holds the lowest minimum so far, and its change."""
         point = self._outcome.point
-        assert point is not None
-        before = before or point
+        assert isinstance(point, Point)
+        before = before if isinstance(before, Point) else point
         return Cycle(
             cycle=len(self._outcome.history) + 1,
             e_tot=point.energy,
@@ -231,8 +209,7 @@ class MinimumSearch:
         point = self._energy.exact(descent.point.state)
         outcome.evaluations += descent.evaluations + 1
         margin = LOWER * self._problem.scale + self._head_start
-        if outcome.point is None or point.energy < outcome.point.energy - margin:
-            outcome.state = point.state
+        if not isinstance(outcome.point, Point) or point.energy < outcome.point.energy - margin:
             outcome.point = point
             self._best = descent
             self._number_of_best = len(outcome.minima)
@@ -249,7 +226,7 @@ class MinimumSearch:
             descent,
             self._energy.exact(state),
             self._settings,
-            lambda step: self._callbacks.after_other_step(step, self._outcome),
+            lambda step: self._callbacks.other_step(step, self._outcome),
         )
         self._outcome.evaluations += descent.evaluations + 1
         if found.energy > point.energy - 2 * self._settings.conv_tol:
@@ -270,13 +247,12 @@ class MinimumSearch:
         """Converge the winner. Returns the steps that it took."""
         outcome = self._outcome
         best = self._best
-        assert best is not None and outcome.point is not None
+        assert best is not None and isinstance(outcome.point, Point)
         steps_before = len(best.steps)
         evaluations_before = best.evaluations
 
         def after_step(step: Cycle) -> None:
-            so_far = replace(outcome, state=best.point.state, point=None)
-            self._callbacks.after_best_step(step, so_far)
+            self._callbacks.best_step(step, replace(outcome, point=best.point.state))
 
         point = self._straightened(outcome.point) or outcome.point
         for _ in range(_STRAIGHTENINGS):
@@ -292,7 +268,6 @@ class MinimumSearch:
         if outcome.stop_reason == "converged":
             point, further_steps = self._leave_saddle(point)
             steps += further_steps
-        outcome.state = point.state
         outcome.point = point
         outcome.evaluations += best.evaluations - evaluations_before
         outcome.minima[self._number_of_best] = point.energy
@@ -301,10 +276,10 @@ class MinimumSearch:
             outcome.minima = [max(energy, point.energy) for energy in outcome.minima]
         return steps
 
-    def run(self, count: int, workers: Workers | None = None) -> OrbitalOutcome:
+    def run(self, count: int, executor: Executor | None = None) -> OrbitalOutcome:
         """Each search is one cycle. The last one also converges the winner."""
         outcome = self._outcome
-        descents = self._on_workers(count, workers) if workers else self._in_this_process(count)
+        descents = self._on_workers(count, executor) if executor else self._in_this_process(count)
         with closing(descents):
             for descent in descents:
                 before = outcome.point
@@ -313,5 +288,6 @@ class MinimumSearch:
                 if len(outcome.minima) == count:
                     steps += self._finish()
                 outcome.history.append(self._record(before, steps))
-                self._callbacks.after_search(outcome.history[-1], outcome)
+                self._callbacks.search(len(outcome.minima), outcome.minima[-1], None)
+                self._callbacks.cycle(outcome.history[-1], outcome)
         return outcome

@@ -22,7 +22,7 @@ class Progress:
 
     def __init__(self, log: logger.Logger, cells: int = 1) -> None:
         self._cells = cells
-        self._log = log
+        self.log = log
         self._began = time.monotonic()
         self._last_step = self._began
         self._last_line = self._began
@@ -32,7 +32,7 @@ class Progress:
         if overdue:
             self._last_step = time.monotonic()
             self._last_line = self._last_step
-        write = self._log.note if overdue else self._log.info
+        write = self.log.note if overdue else self.log.info
         write(
             "%s %d E= %.15g  delta_E= %4.3g  |ddm|= %4.3g  gap= %4.3g",
             label,
@@ -44,12 +44,12 @@ class Progress:
         )
 
     def search(self, number: int, energy: float) -> None:
-        self._log.info("search %d ended at E= %.15g", number, energy / self._cells)
+        self.log.info("search %d ended at E= %.15g", number, energy / self._cells)
 
     def show_progress(self, news: str) -> None:
         if time.monotonic() - self._last_line > _SILENT_SECONDS:
             self._last_line = time.monotonic()
-            self._log.note("    after %.0f s: %s", self._last_line - self._began, news)
+            self.log.note("    after %.0f s: %s", self._last_line - self._began, news)
 
     def watch(self, problem: Problem) -> Problem:
         """The same problem, which shows progress at each evaluation."""

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from pyscf_diva.cumulant.problem import AmplitudeProblem
 from pyscf_diva.density import Array, Density
 from pyscf_diva.functionals import ValencePairs
 from pyscf_diva.hamiltonian import Reference
 from pyscf_diva.hamiltonian.holes import StandardForm
 from pyscf_diva.orbital_objective import Interaction
+from pyscf_diva.progress import Progress
 from pyscf_diva.solvers.orbital.energy import Point
 from pyscf_diva.solvers.orbital.search import Start, minimise_roughly
-from pyscf_diva.starts.muller_start import Progress
-from pyscf_diva.starts.plan import Plan, Planner, orbital_problem
+from pyscf_diva.starts.plan import OrbitalPlan, Planner, orbital_problem
 
 # A rough minimum is only a start, so it gets at most so many steps.
 _STEPS = 100
@@ -46,29 +46,31 @@ class Pairs:
 class PerfectPairing:
     """Nothing is computed until it is asked for.
 
-    ``guess`` is the user's γ, which takes the place of Müller's in the first start. ``rough`` gives
-    the integrals, for a guess at γ.
+    ``guess`` is the user's γ, which takes the place of Müller's in the first start. The integrals
+    are those of the ``amplitudes``.
     """
 
     def __init__(
         self,
         reference: Reference,
+        amplitudes: AmplitudeProblem,
         guess: Density | None,
         progress: Progress,
-        rough: Callable[[Array], Interaction],
     ) -> None:
         self._functional = ValencePairs()
         self._reference = reference
         self._guess = guess
         self._progress = progress
-        self._make_rough = rough
+        self._terms = amplitudes.integrals
+        self.hamiltonian = reference.hamiltonian
         self._form = StandardForm.of(reference.hamiltonian, may_take_holes=True)
         self._pairing = self._functional.pairing(self._form.hamiltonian)
         self._problem = orbital_problem(self._form.hamiltonian, self._functional, self._pairing)
 
     @cached_property
     def _rough(self) -> Interaction:
-        return self._make_rough(self._reference.matrix.mean(axis=0))
+        integrals = self.hamiltonian.integrals
+        return integrals.for_first_pairs(self._terms, self._reference.matrix.mean(axis=0))
 
     @cached_property
     def _planner(self) -> Planner:
@@ -101,7 +103,7 @@ class PerfectPairing:
         return self._as_pairs(self._minimum(self._planner.searching(None, 1).starts[0]))
 
     @cached_property
-    def _plan(self) -> Plan:
+    def _plan(self) -> OrbitalPlan:
         return self._planner.searching(None, None)
 
     @cached_property

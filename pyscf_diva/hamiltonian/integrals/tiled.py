@@ -1,4 +1,4 @@
-"""Factorised integrals in a set of orbitals C.
+"""The orbital solver's terms, from factorised integrals and a set of orbitals C.
 
 With M_P = Cᵀ L_P C and its diagonal d_P,
 
@@ -11,12 +11,12 @@ That is three matrix products, made for a few P at a time so that they stay in c
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike
 
 from pyscf_diva.density import Array
 from pyscf_diva.orbital_objective import Fields
@@ -27,45 +27,38 @@ SINGLE_NOISE = 2e-7
 DOUBLE_NOISE = 4e-15
 
 
-@dataclass(frozen=True)
-class Block:
-    """A few vectors L_P of one sign, as ``vectors[p, P, q]`` of the shape (size, length, size)."""
+class Task(NamedTuple):
+    """The work of one thread: ``Factors`` of one sign and one precision, cut into ``tiles``.
 
-    vectors: NDArray[np.floating]
-    sign: float = 1.0
+    A tile holds a few vectors, with the axes [p, P, q].
+    """
 
-    def transformed(self, orbitals: Array) -> tuple[Array, Array]:
-        """Cᵀ L_P and M_P = Cᵀ L_P C, in the precision of the vectors.
-
-        For C of the shape (size, count), their shapes are (count · length, size) and
-        (count, length, count).
-        """
-        size, count = orbitals.shape
-        length = self.vectors.shape[1]
-        orbitals = orbitals.astype(self.vectors.dtype, copy=False)
-        half = (orbitals.T @ self.vectors.reshape(size, -1)).reshape(-1, size)
-        return half, (half @ orbitals).reshape(count, length, count)
+    sign: float
+    precision: DTypeLike
+    tiles: Iterable[Array]
 
 
-# The work of one thread: blocks of one precision and one sign.
-Task = Sequence[Block]
+def _in_orbitals(tile: Array, orbitals: Array) -> tuple[Array, Array]:
+    """Cᵀ L_P, of the shape (count · P, size), and M_P of the shape (count, P, count)."""
+    size, count = orbitals.shape
+    half = (orbitals.T @ tile.reshape(size, -1)).reshape(-1, size)
+    return half, (half @ orbitals).reshape(count, tile.shape[1], count)
 
 
 def _fields(
     orbitals: Array, coulomb_weights: Array, exchange_weights: Array, task: Task
 ) -> list[Array]:
     """One task's part of J_pq, of K_pq, and of the field on the orbitals."""
-    dtype = task[0].vectors.dtype
-    orbitals = orbitals.astype(dtype)
-    coulomb_weights = coulomb_weights.astype(dtype)
-    minus_exchange_weights = (-exchange_weights).astype(dtype)
+    orbitals = orbitals.astype(task.precision)
+    coulomb_weights = coulomb_weights.astype(task.precision)
+    minus_exchange_weights = (-exchange_weights).astype(task.precision)
     index = np.arange(len(coulomb_weights))
 
     exchange_integrals = np.zeros_like(coulomb_weights)
     field_transposed = np.zeros_like(orbitals.T, order="C")
     diagonals = []
-    for block in task:
-        half, whole = block.transformed(orbitals)
+    for tile in task.tiles:
+        half, whole = _in_orbitals(tile, orbitals)
         diagonals.append(whole[index, :, index])
         exchange_integrals += np.einsum("pkq,pkq->pq", whole, whole)
         # In place, M_P becomes diag(A d_P) − B ∘ M_P.
@@ -75,14 +68,14 @@ def _fields(
     all_diagonals = np.hstack(diagonals).astype(float)
     coulomb_integrals = all_diagonals @ all_diagonals.T
     parts = [coulomb_integrals, exchange_integrals, field_transposed.T]
-    return [task[0].sign * part.astype(float) for part in parts]
+    return [task.sign * part.astype(float) for part in parts]
 
 
 def _operators(orbitals: Array, task: Task) -> list[Array]:
     """One task's part of (pp|qr) and (pq|pr) for these orbitals p, with q and r in the basis."""
-    sign = task[0].sign
+    sign = task.sign
     size, count = orbitals.shape
-    vectors = np.concatenate([block.vectors for block in task], axis=1)
+    vectors = np.concatenate(list(task.tiles), axis=1)
     orbitals = orbitals.astype(vectors.dtype)
     half = (orbitals.T @ vectors.reshape(size, -1)).reshape(count, -1, size)
     diagonals = np.einsum("pkq,qp->pk", half, orbitals)
@@ -94,18 +87,16 @@ def _get_jk(dm_j: Array, dm_k: Array, task: Task) -> list[Array]:
     """One task's part of J[dm_j] and K[dm_k]. The sums are in the precision of the matrices."""
     size = len(dm_j)
     coulomb, exchange = np.zeros_like(dm_j), np.zeros_like(dm_k)
-    dtype = task[0].vectors.dtype
-    dm_j = dm_j.astype(dtype)
-    dm_k = dm_k.astype(dtype)
-    for block in task:
-        vectors = block.vectors
-        coulomb += block.sign * (np.einsum("pkq,pq->k", vectors, dm_j) @ vectors)
+    dm_j = dm_j.astype(task.precision)
+    dm_k = dm_k.astype(task.precision)
+    for vectors in task.tiles:
+        coulomb += task.sign * (np.einsum("pkq,pq->k", vectors, dm_j) @ vectors)
         half = (dm_k @ vectors.reshape(size, -1)).reshape(len(dm_k), -1, size)
-        exchange += block.sign * (vectors.reshape(-1, size).T @ half)
+        exchange += task.sign * (vectors.reshape(-1, size).T @ half)
     return [coulomb, exchange]
 
 
-class Factorised:
+class Tiled:
     """An ``Interaction`` that is a sum over vectors, which are shared out in ``tasks``."""
 
     affords_operators = True
@@ -134,13 +125,12 @@ class Factorised:
         orbitals = orbitals.astype(coulomb.dtype)
         return orbitals.T @ coulomb @ orbitals, orbitals.T @ exchange @ orbitals
 
-    def within(self, orbitals: Array) -> Factorised:
+    def within(self, orbitals: Array) -> Tiled:
         tasks = []
-        for sign in {task[0].sign for task in self._tasks}:
-            blocks = [block for task in self._tasks for block in task if block.sign == sign]
-            whole = np.concatenate([block.transformed(orbitals)[1] for block in blocks], axis=1)
-            tasks.append([Block(whole, sign)])
-        return Factorised(tasks, self.noise)
+        for sign, precision, tiles in self._tasks:
+            parts = [_in_orbitals(tile, orbitals.astype(precision))[1] for tile in tiles]
+            tasks.append(Task(sign, precision, [np.concatenate(parts, axis=1)]))
+        return Tiled(tasks, self.noise)
 
     def get_jk(self, dm_j: Array, dm_k: Array) -> tuple[Array, Array]:
         coulomb, exchange = self._sum(partial(_get_jk, dm_j, dm_k))

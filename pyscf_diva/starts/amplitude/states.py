@@ -6,28 +6,29 @@ from itertools import product
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse import csgraph
 
-from pyscf_diva.cumulant.energy import Point
-from pyscf_diva.cumulant.problem import Link, State, determinant_of
+from pyscf_diva.cumulant.energy import AmplitudePoint
+from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState, Link, determinant_of
 from pyscf_diva.cumulant.spins import Spins
 from pyscf_diva.cumulant.tensors import by_excitation
 from pyscf_diva.density import Array, transpose
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.starts.fragments import potential_on_atoms
-from pyscf_diva.starts.perfect_pairing import Pairs
+from pyscf_diva.hamiltonian.fragments import potential_on_atoms
+from pyscf_diva.starts.amplitude.perfect_pairing import Pairs
 
 # A field of this size reorders the orbitals that are about half full, and leaves the others.
 _FIELD = 0.3
 # In a random turn, a gap of the levels below this counts as this one, relative to the energy scale.
 _SOFTEST = 0.3
+# A bond is flipped only if its weak orbital holds more than this.
+_FLIPPABLE = 0.33
 # So many products with the amplitudes leave the excitations of the broken bonds.
 _FILTERS = 2
 # So many strong orbitals, and as many weak ones, take part in double excitations.
 _FRONTIER = 3
 
 
-def from_pairs(spins: Spins, link: Link, given: Pairs) -> State:
+def from_pairs(spins: Spins, link: Link, given: Pairs) -> AmplitudeState:
     """c_iiaa = −√n_a in our functional, between the opposite spins of each pair."""
     n = given.occupations
     rank = n.copy()  # which orbitals are strong first
@@ -46,7 +47,7 @@ def from_pairs(spins: Spins, link: Link, given: Pairs) -> State:
         down = places[a] - spins.strong[-1]
         moved = float(min(n[a], 1 - n[i]))
         opposite[places[i], places[i], up, down] = -link.pair_amplitude(moved)
-    return State(np.array([given.orbitals[:, order]] * len(spins.strong)), amplitudes)
+    return AmplitudeState(np.array([given.orbitals[:, order]] * len(spins.strong)), amplitudes)
 
 
 def random_field(hamiltonian: Hamiltonian, generator: np.random.Generator) -> Array:
@@ -55,41 +56,28 @@ def random_field(hamiltonian: Hamiltonian, generator: np.random.Generator) -> Ar
     return potential_on_atoms(hamiltonian, generator.permutation(np.linspace(-1, 1, count)))
 
 
-def polarised(spins: Spins, gamma: Array, field: Array) -> State:
+def polarised(spins: Spins, gamma: Array, field: Array) -> AmplitudeState:
     """The open orbitals of γ (spins, n, n) go where the field is low, for the second spin high."""
     signs = np.array([1, -1])[: len(spins.strong), None, None]
     return determinant_of(spins, gamma.mean(axis=0) - _FIELD * signs * field)
 
 
-def sublattices(hcore: Array) -> Array | None:
-    """+1 and −1 on the sites, if all hopping goes from one to the other. Else None."""
-    bonds = hcore - np.diag(hcore.diagonal()) != 0
-    distances = csgraph.shortest_path(bonds, unweighted=True)
-    # Each site counts its way from the first site that it can reach.
-    ways = distances[np.arange(len(hcore)), np.isfinite(distances).argmax(axis=1)]
-    signs = (-1.0) ** ways
-    return None if (np.outer(signs, signs)[bonds] > 0).any() else signs
-
-
-def staggered(spins: Spins, hcore: Array, repulsion: Array, signs: Array) -> State:
-    """A Néel state where U is positive, and a wave of the charge where it is negative."""
-    field = abs(repulsion) * signs / 3
-    fields = [field, -np.sign(repulsion) * field][: len(spins.strong)]
-    return determinant_of(spins, -hcore - np.array([np.diag(each) for each in fields]))
-
-
 def turned(
-    spins: Spins, state: State, fock: Array, angle: float, generator: np.random.Generator
-) -> State:
+    problem: AmplitudeProblem,
+    state: AmplitudeState,
+    point: AmplitudePoint,
+    angle: float,
+    generator: np.random.Generator,
+) -> AmplitudeState:
     """Its strong orbitals turn into weak ones at random, by up to this angle.
 
-    The softer a rotation is, the larger it is made. So the core stays as it is. ``fock``
-    (spins, n, n) is in the basis of the problem, and in units of its energy scale.
+    The softer a rotation is, the larger it is made. So the core stays as it is. The levels
+    are those of the ``point``.
     """
+    turn = transpose(state.orbitals) @ point.orbitals
+    fock = turn @ point.fock @ transpose(turn) / problem.scale
     rotations = []
-    for count, levels in zip(
-        spins.strong, transpose(state.orbitals) @ fock @ state.orbitals, strict=True
-    ):
+    for count, levels in zip(problem.spins.strong, fock, strict=True):
         strong_levels, strong = np.linalg.eigh(levels[:count, :count])
         weak_levels, weak = np.linalg.eigh(levels[count:, count:])
         gaps = np.subtract.outer(weak_levels, strong_levels)
@@ -99,10 +87,10 @@ def turned(
             kappa[count:, :count] = weak @ angles @ strong.T
             kappa *= angle / np.linalg.norm(angles, 2)
         rotations.append(scipy.linalg.expm(kappa - kappa.T))
-    return State(state.orbitals @ np.array(rotations), state.amplitudes)
+    return AmplitudeState(state.orbitals @ np.array(rotations), state.amplitudes)
 
 
-def doubly_excited(spins: Spins, point: Point) -> list[State]:
+def doubly_excited(spins: Spins, point: AmplitudePoint) -> list[AmplitudeState]:
     """Determinants in which a nearly open strong orbital of each spin has changed with a weak one.
 
     The most promising come first.
@@ -117,20 +105,8 @@ def doubly_excited(spins: Spins, point: Point) -> list[State]:
         for each, count in zip(swapped, spins.strong, strict=True):
             both = [count - 1 - below, count + above]
             each[:, both] = each[:, both[::-1]]
-        states.append(State(swapped, spins.zeros()))
+        states.append(AmplitudeState(swapped, spins.zeros()))
     return states
-
-
-def with_random_bonds(
-    spins: Spins, gamma: Array, hcore: Array, strength: float, generator: np.random.Generator
-) -> State:
-    """The determinant of γ (spins, n, n), once its bond orders on a lattice are changed at random.
-
-    Both spins get the same, so that a magnet can turn into singlet bonds.
-    """
-    change = strength * generator.normal(size=hcore.shape) * (hcore != 0)
-    np.fill_diagonal(change, 0)
-    return determinant_of(spins, np.array([gamma.mean(axis=0) + change + change.T] * len(gamma)))
 
 
 def _leading(excitation: Array) -> tuple[Array, Array]:
@@ -139,7 +115,11 @@ def _leading(excitation: Array) -> tuple[Array, Array]:
     return strong[:, 0], weak[0]
 
 
-def flipped(spins: Spins, state: State, generator: np.random.Generator) -> State:
+def can_be_flipped(point: AmplitudePoint) -> bool:
+    return point.largest_weak > _FLIPPABLE
+
+
+def flipped(spins: Spins, state: AmplitudeState, generator: np.random.Generator) -> AmplitudeState:
     """The strong and the weak orbital of one broken bond change places, and c stays as it is.
 
     That is the same state for the bond alone, but not beside its neighbours.
@@ -158,10 +138,10 @@ def flipped(spins: Spins, state: State, generator: np.random.Generator) -> State
     for strong, weak in bonds:
         normal = np.append(strong, -weak)
         mirrors.append(np.eye(len(normal)) - np.outer(normal, normal))
-    return State(state.orbitals @ np.array(mirrors), state.amplitudes)
+    return AmplitudeState(state.orbitals @ np.array(mirrors), state.amplitudes)
 
 
-def strong_overlap(spins: Spins, first: State, second: State) -> float:
-    """The cosine of the largest angle between their spaces of strong orbitals."""
-    overlaps = spins.diagonal_blocks(transpose(first.orbitals) @ second.orbitals).strong
+def strong_overlap(spins: Spins, first: Array, second: Array) -> float:
+    """The cosine of the largest angle between the strong spaces of two sets of orbitals."""
+    overlaps = spins.diagonal_blocks(transpose(first) @ second).strong
     return min(float(np.linalg.svd(each, compute_uv=False).min(initial=1)) for each in overlaps)

@@ -1,24 +1,11 @@
-"""PySCF's three layouts of stored integrals, and the checks of a user's own."""
+"""The checks of a user's own ``_eri``, in any of PySCF's three layouts."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyscf import lib
 
 from pyscf_diva.density import Array
-from pyscf_diva.orbital_objective import Indices
-
-
-def packed(first: Indices, second: Indices) -> Indices:
-    """Where a pair of indices lies in a packed triangle."""
-    high = np.maximum(first, second)
-    return high * (high + 1) // 2 + np.minimum(first, second)
-
-
-def own_pair(orbital: Indices) -> Indices:
-    """Where the pair (i, i) lies in a packed triangle."""
-    return orbital * (orbital + 3) // 2
 
 
 def checked_eri(eri: ArrayLike, size: int) -> Array:
@@ -54,8 +41,3 @@ def refuse_asymmetric(eri: Array, size: int) -> None:
             "mf._eri is not symmetric. Real orbitals have (pq|rs) = (qp|rs) = (rs|pq): "
             "set all eight copies of each integral."
         )
-
-
-def packed_density(dm: Array) -> Array:
-    """A symmetric matrix as J needs it: a packed off-diagonal element stands for both triangles."""
-    return lib.pack_tril(2 * dm - np.diag(dm.diagonal()))

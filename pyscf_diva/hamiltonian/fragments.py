@@ -8,9 +8,8 @@ from pyscf.data import elements, nist, radii
 from scipy.sparse.csgraph import connected_components
 
 from pyscf_diva.broken_bonds import are_apart
-from pyscf_diva.density import Array, compose, pair_sum
+from pyscf_diva.density import Array, Indices, compose, pair_sum
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.orbital_objective import Indices
 
 
 def fragments(mol: gto.Mole) -> list[Indices]:

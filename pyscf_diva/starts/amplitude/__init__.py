@@ -1,0 +1,1 @@
+"""The searches of the cumulant functionals: one plan for molecules, and one for lattices."""
