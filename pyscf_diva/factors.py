@@ -16,8 +16,9 @@ from pyscf_diva.density import Array
 from pyscf_diva.packing import folded, pair_count, pair_numbers, triangle
 from pyscf_diva.parallel import by_rows, for_each, gram, product, summed
 
-# The vectors are transformed in batches of about so many elements, but of no fewer vectors.
+# The vectors are transformed in batches of about so many elements.
 _BATCH = 2**19
+# Those that do not lie in rows take at least so many.
 _SHORTEST_BATCH = 32
 # More elements than this are rounded to single precision, where they are all held at once. That
 # halves the time and memory of AC0, and moves its energy by less than 1e-7 Eh.
@@ -58,6 +59,11 @@ class Factors:
         """The number of orbitals of packed vectors."""
         return isqrt(2 * len(self.vectors))
 
+    @property
+    def lies_in_rows(self) -> bool:
+        """Whether each vector is in one piece of memory, as PySCF's are."""
+        return self.vectors.strides[0] < self.vectors.strides[-1]
+
     @cached_property
     def is_positive(self) -> bool:
         return bool((self.signs > 0).all())
@@ -91,21 +97,28 @@ def _transform(
 ) -> tuple[Array, list[_Part]]:
     """Hands a few vectors at a time to ``take``, and returns all signs and what that has returned.
 
-    It gets their places, their sign, Σ_μ left_μp L_μνP with the axes [ν, p, P], and L_pqP in the
-    precision of ``right``.
+    It gets their places, their sign, Σ_μ left_μp L_μνP with the axes [ν, p, P], and L_pqP.
     """
+
+    numbers = pair_numbers(len(left))
 
     def work(task: tuple[int, Factors]) -> _Part:
         start, batch = task
-        half = left.T @ np.ascontiguousarray(batch.vectors)[pair_numbers(len(left))]
-        whole = right.T @ half.reshape(len(left), -1).astype(right.dtype, copy=False)
-        whole = whole.reshape(len(whole), *half.shape[1:]).swapaxes(0, 1)
+        if batch.lies_in_rows:
+            half = left.T @ batch.vectors.T.take(numbers, axis=1, mode="clip")
+            whole = (half.reshape(-1, len(left)) @ right).reshape(*half.shape[:2], len(right.T))
+            half, whole = half.T, whole.transpose(1, 2, 0)
+        else:
+            half = left.T @ batch.vectors[numbers]
+            whole = right.T @ half.reshape(len(left), -1).astype(right.dtype, copy=False)
+            whole = whole.reshape(len(whole), *half.shape[1:]).swapaxes(0, 1)
         return take(slice(start, start + len(batch)), batch.signs[0], half, whole)
 
     signs = np.zeros(0)
     results = []
     for stack in stacks:
-        batches = list(stack.batches(max(_SHORTEST_BATCH, _BATCH // len(left) ** 2)))
+        shortest = 1 if stack.lies_in_rows else _SHORTEST_BATCH
+        batches = list(stack.batches(max(shortest, _BATCH // len(left) ** 2)))
         starts = np.cumsum([len(signs), *map(len, batches)])
         results += for_each(work, list(zip(starts, batches, strict=False)), stack.vectors.size)
         signs = np.append(signs, stack.signs)

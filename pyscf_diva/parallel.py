@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations, pairwise
-from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
@@ -79,25 +78,21 @@ def summed(function: Callable[..., Array], *arrays: NDArray[Any]) -> Array:
     return sum(others, start=first)
 
 
-def _copy(array: Array, precision: DTypeLike) -> Array:
-    result = np.empty(array.shape, precision)
-    for_pieces(lambda rows: np.copyto(result[rows], array[rows]), len(array), array.size)
-    return result
-
-
 def contiguous(array: Array, precision: DTypeLike | None = None) -> Array:
     """In C's order, and in this precision. It is copied only if need be."""
     precision = array.dtype if precision is None else precision
     if array.size < _FEW_ELEMENTS or (array.flags.c_contiguous and array.dtype == precision):
         return np.ascontiguousarray(array, precision)
-    return _copy(array, precision)
+    result = np.empty(array.shape, precision)
+    for_pieces(lambda rows: np.copyto(result[rows], array[rows]), len(array), array.size)
+    return result
 
 
 def zeros(shape: tuple[int, ...], precision: DTypeLike) -> Array:
     """Each thread sets up its own pages of memory, which takes as long as a pass."""
-    if prod(shape) < _FEW_ELEMENTS:
-        return np.zeros(shape, precision)
-    return _copy(np.broadcast_to(np.zeros(()), shape), precision)
+    result = np.empty(shape, precision)
+    for_pieces(lambda rows: result[rows].fill(0), len(result), result.size)
+    return result
 
 
 def add_to(total: Array, term: Array) -> None:

@@ -64,10 +64,6 @@ def _elements(tasks: list[Task]) -> int:
     return sum(tile.size for task in tasks for tile in task.tiles)
 
 
-def _in_single_precision(task: Task) -> Task:
-    return Task(task.sign, np.float32, [tile.astype(np.float32) for tile in task.tiles])
-
-
 def _to_principal_axes(vectors: Factors, basis: Array, gamma: Array) -> Factors:
     """Positive vectors of the same interaction, with those that matter most first."""
     occupations, orbitals = np.linalg.eigh(gamma)
@@ -113,7 +109,7 @@ def tiers(stacks: list[Factors], basis: Array, gamma: Array) -> IntegralTiers:
     to save memory.
     """
     leading, others = _leading(stacks, basis, gamma, np.float64)
-    rough = [_in_single_precision(task) for task in leading]
+    rough = [Task(s, np.float32, [x.astype(np.float32) for x in own]) for s, _, own in leading]
 
     # The other rotated vectors, and the tail of small ones that were not rotated.
     few = 2 * sum(stack.vectors.size for stack in (others, *stacks)) < _FEW
