@@ -38,6 +38,16 @@ NAPHTHALENE += [
 ]
 
 
+OZONE = "O 0 0 0; O 0 1.089 0.667; O 0 -1.089 0.667"
+BENZYNE = [("C", (x, 0, 0)) for x in (1.345, -1.345)]
+BENZYNE += [
+    (element, (left * x, up * y, 0))
+    for element, x, y in (("C", 0.712, 1.215), ("H", 1.290, 2.130))
+    for left in (1, -1)
+    for up in (1, -1)
+]
+
+
 def water_cluster(count):
     """Water molecules on a cubic grid with a spacing of 3.1 Å."""
     places = sorted(itertools.product(range(3), repeat=3), key=max)[:count]
@@ -61,8 +71,9 @@ def alkane(carbons):
 
 @dataclass(frozen=True)
 class Case:
-    """``baseline`` is "RHF", "eigh", "CCSD", "RKS" or None. ``goal`` is for the ratio to it.
+    """``baseline`` is "RHF", "eigh", "CCSD", "RKS", "one search" or None.
 
+    ``goal`` is for the ratio to it.
     ``with_ac0`` runs AC0, and ``options`` are then those of its reference. ``with_forces`` times
     the nuclear gradient too.
     """
@@ -150,6 +161,10 @@ CUMULANT = {
     "8 × 8 Hubbard model": Case(antiferromagnet(8), "CCSD", 1, 0.5, AMPLITUDES),
     "10 × 10 Hubbard model": Case(antiferromagnet(10), None, options=AMPLITUDES),
 }
+SEARCHES = {
+    name: Case(molecule(atom, "cc-pvdz"), "one search", 1, 1.5, AMPLITUDES | {"frozen": frozen})
+    for name, atom, frozen in (("ozone", OZONE, 3), ("p-benzyne", BENZYNE, 6))
+}
 LARGE = {
     "benzene": Case(BENZENE_DZ, "CCSD", with_ac0=True),
 } | {
@@ -196,4 +211,4 @@ SOLIDS = {
     for count in (8, 16, 32)
 }
 THREADS = [*MOLECULES, "GNOF, benzene/cc-pVDZ, one search", "benzene, in 2.5 GB"]
-ALL = MOLECULES | ACCURATE | LATTICES | GROWTH | PAIR_GROWTH | SOLIDS | LARGE | CUMULANT
+ALL = MOLECULES | ACCURATE | LATTICES | GROWTH | PAIR_GROWTH | SOLIDS | LARGE | CUMULANT | SEARCHES

@@ -94,6 +94,8 @@ def repeat(case, alone):
         baseline = timed(solver.kernel)
         if case.with_forces:
             found["baseline_forces"] = timed(solver.nuc_grad_method().kernel)
+    elif case.baseline == "one search":
+        baseline = timed(lambda: calc.run(searches=1).v_hxc)
     elif case.baseline not in ("RHF", None) and not alone:
         baseline = time_of_baseline(case.baseline, mf)
     return baseline, seconds, found

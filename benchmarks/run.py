@@ -152,6 +152,7 @@ TABLES = {
     "molecules": lambda: ratios(cases.MOLECULES, OF_MATRICES),
     "accurate": lambda: ratios(cases.ACCURATE, OF_ORBITALS),
     "cumulant": cumulant,
+    "searches": lambda: ratios(cases.SEARCHES, {}),
     "large": large,
     "lattices": lambda: ratios(cases.LATTICES, OF_MATRICES),
     "growth": lambda: ratios(cases.GROWTH, OF_MATRICES),

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pyscf import gto, lib
+from pyscf import gto, lib, scf
 from pyscf.data import elements
 from pyscf.lib import logger
 
@@ -25,6 +25,7 @@ from pyscf_diva.hamiltonian.geometry import moved
 from pyscf_diva.hamiltonian.mean_field import (
     MeanField,
     detached,
+    has_chosen_irreps,
     has_k_points,
     is_model,
     molecule_of,
@@ -183,6 +184,8 @@ class DIVA(lib.StreamObject):
     to_rhf: ClassVar[Callable[..., MeanField]]
     to_casscf: ClassVar[Callable[..., Any]]
     polarizability: ClassVar[Callable[..., Array]]
+    spin_square: ClassVar[Callable[..., tuple[float, float]]]
+    correlations: ClassVar[Callable[..., Any]]
     triples: ClassVar[Callable[..., float]]
     _with_k_points: ClassVar[type[DIVA]]
 
@@ -360,10 +363,13 @@ class DIVA(lib.StreamObject):
                     "start has not run, so it has no minimum. Call its kernel() first."
                 )
             return partial(origin.from_results, of_supercell(start._results), start.mol)
+        if isinstance(start, scf.hf.SCF):
+            options_of(self).functional.refuse_to_keep_a_state()
+            return partial(origin.from_mean_field, start)
         if isinstance(start, (tuple, list)) and len(start) == 2:
             return partial(origin.from_orbitals, start[0], start[1])
         raise TypeError(
-            f"start must be a finished DIVA calculation or (mo_coeff, pairs), not a "
+            f"start must be a finished DIVA calculation, a mean field or (mo_coeff, pairs), not a "
             f"{type(start).__name__}. A density matrix goes into dm0."
         )
 
@@ -386,6 +392,7 @@ class DIVA(lib.StreamObject):
             start: A minimum to stay on, in place of ``dm0``. It is a finished calculation of this
                 molecule, for another geometry, field or functional, or ``(mo_coeff, pairs)`` in
                 the form of those results. There is one search, unless ``searches`` asks for more.
+                For "cumulant" and "odc12" it may be a mean field, whose state is then kept.
 
         Returns:
             ``e_tot``. The other results are on the calculation.
@@ -410,7 +417,9 @@ class DIVA(lib.StreamObject):
         return results_of(self).e_tot
 
     def _finalize(self) -> None:
-        summary.log_result(results_of(self), options_of(self), logger.new_logger(self))
+        log = logger.new_logger(self)
+        summary.log_result(results_of(self), options_of(self), log)
+        summary.log_spin(results_of(self), self._scf, log)
 
     def reset(self, mol: gto.Mole | None = None) -> DIVA:
         """Forget the results. With ``mol``, go over to a copy of the mean field for it."""
@@ -586,8 +595,8 @@ class DIVA(lib.StreamObject):
             return workbench.interpolate(hamiltonian, options, dms, logger.new_logger(self))
 
 
-# What ``kernel`` can follow: a finished calculation, or (mo_coeff, pairs).
-Start = DIVA | tuple[ArrayLike, Sequence[Sequence[int]]]
+# What ``kernel`` can follow: a finished calculation, a mean field, or (mo_coeff, pairs).
+Start: TypeAlias = DIVA | MeanField | tuple[ArrayLike, Sequence[Sequence[int]]]
 
 
 def check_options(calc: lib.StreamObject) -> None:
@@ -617,6 +626,12 @@ def refuse_to_move(calc: DIVA, what: str) -> None:
     if calc._results is None and mo_coeff is None:
         mo_coeff = calc.mo_coeff
     refuse_chosen_orbitals(calc._scf, frozen, mo_coeff, what)
+
+
+def is_kept_by_its_start(calc: DIVA) -> bool:
+    """Whether only its results know of its chosen state, so that a fresh run would not keep it."""
+    is_kept = calc._results is not None and calc._results.is_kept
+    return is_kept and not has_chosen_irreps(calc._scf)
 
 
 def results_if_any(calc: DIVA) -> Results | None:

@@ -203,6 +203,19 @@ class Analysis(_Record):
 
 
 @dataclass(frozen=True)
+class Correlations(_Record):
+    """Those between the sites, as ``calc.correlations()`` returns them.
+
+    Attributes:
+        spin: <S_i·S_j>, of the shape (nao, nao).
+        charge: <n_i n_j>, of the same shape, with n summed over spin.
+    """
+
+    spin: Array
+    charge: Array
+
+
+@dataclass(frozen=True)
 class Ionisation(_Record):
     """The lines of the extended Koopmans theorem, as ``calc.ekt()`` returns them.
 

@@ -7,7 +7,7 @@ from pyscf import diva, fci
 from support import ROOT, example_output, hubbard, onsite_eri, solve
 
 EXAMPLES = ROOT / "examples"
-SLOW = ("crystal.py", "transition_state.py")
+SLOW = ("crystal.py", "states.py", "transition_state.py")
 SWEEP = "U = 4.0: -5.174385, converged: True"
 # The errors in V_xc on the chain in a trap, which a test below derives by another route.
 V_XC_ERRORS = {"muller": 0.24, "tows-pastor": 0.33, "pnof7": 0.21, "cumulant": 0.03}
@@ -33,6 +33,7 @@ EXPECTED = {
     "pictures.py": "\nconverged DIVA energy",
     "restart.py": "final: -8.05688072 (converged)",
     "site_functional.py": "1.0   1.17157",
+    "states.py": "<S^2> = 0.750\nThe second lies 1.6",
     "sweep.py": SWEEP,
     "transition_state.py": "barrier: 10.2 kcal/mol",
 }

@@ -9,6 +9,7 @@ from pyscf_diva.addons import (
     polarizability,
     scanner,
     solids,
+    spin,
     triples,
 )
 
@@ -21,5 +22,6 @@ __all__ = [
     "polarizability",
     "scanner",
     "solids",
+    "spin",
     "triples",
 ]

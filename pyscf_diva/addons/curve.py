@@ -22,7 +22,7 @@ from pyscf_diva.addons.ac0 import AC0, prepared_reference
 from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
 from pyscf_diva.hamiltonian.geometry import Geometry, layout, molecule_at
 from pyscf_diva.hamiltonian.mean_field import refuse_periodic
-from pyscf_diva.method import DIVA, options_of, refuse_to_move, results_of
+from pyscf_diva.method import DIVA, is_kept_by_its_start, options_of, refuse_to_move, results_of
 from pyscf_diva.records import Curve
 from pyscf_diva.solvers.outcome import Value, in_turn
 
@@ -64,17 +64,22 @@ def _outcomes(
                 yield error
 
 
+def _distance(first: gto.Mole, second: gto.Mole) -> float:
+    """Between two geometries of one molecule, and else infinite."""
+    if layout(first) != layout(second):
+        return np.inf
+    moves = first.atom_coords() - second.atom_coords()
+    return round(float(np.linalg.norm(moves - moves.mean(axis=0))), 9)
+
+
 def _neighbours(molecules: dict[int, gto.Mole]) -> list[tuple[int, int]]:
     """Two geometries are neighbours if no third is nearer to both. Along a curve, these are the
     points on either side.
     """
     numbers = list(molecules)
-    layouts = [layout(mol) for mol in molecules.values()]
-    centred = [mol.atom_coords() - mol.atom_coords().mean(axis=0) for mol in molecules.values()]
     distances = np.full((len(numbers), len(numbers)), np.inf)
     for i, j in combinations(range(len(numbers)), 2):
-        if layouts[i] == layouts[j]:
-            distances[i, j] = distances[j, i] = np.linalg.norm(centred[i] - centred[j]).round(9)
+        distances[i, j] = distances[j, i] = _distance(molecules[numbers[i]], molecules[numbers[j]])
     return [
         (numbers[i], numbers[j])
         for i, j in np.argwhere(np.isfinite(distances))
@@ -139,6 +144,22 @@ class _Scan:
                 "scan: point %d E= %.12g  (%d of %d)", number, outcome.e_tot, done, len(jobs)
             )
 
+    def follow(self, calc: DIVA, molecules: dict[int, gto.Mole]) -> None:
+        """Each point goes on from the nearest one that is done. ``calc`` is the first."""
+        starts = [calc]
+        waiting = dict(molecules)
+        while waiting:
+            ways = ((start, number) for start in starts for number in waiting)
+            start, number = min(ways, key=lambda way: _distance(way[0].mol, waiting[way[1]]))
+            try:
+                point = self._template.copy().reset(waiting.pop(number)).run(start=start)
+            except Exception as error:
+                self.fail(number, error)
+                continue
+            self.points[number] = _without_integrals(point)
+            starts += [point] * point.converged
+            self._log.note("scan: point %d E= %.12g", number, point.e_tot)
+
     def offer_to_neighbours(self) -> None:
         points = self.points
         if self._template.algorithm == "scaling":  # it is defined by its start
@@ -190,7 +211,7 @@ def scan(calc: DIVA | AC0, geometries: Iterable[Geometry]) -> Curve:
     Args:
         calc: A ``DIVA`` or an ``AC0``, whose options hold for every point. It need not have run,
             and stays as it is. With an ``executor``, the points run side by side. AC0 is added to
-            the lowest curve of its reference.
+            the lowest curve of its reference. A state that it has kept is kept at every point.
         geometries: In any order. Each is a molecule, a string of atoms, or coordinates of the
             shape (atoms, 3) in the unit of ``calc.mol``.
 
@@ -219,8 +240,11 @@ def scan(calc: DIVA | AC0, geometries: Iterable[Geometry]) -> Curve:
         except Exception as error:
             job.fail(count, error)
         count += 1
-    job.run_fresh(molecules)
-    job.offer_to_neighbours()
+    if isinstance(calc, DIVA) and is_kept_by_its_start(calc):
+        job.follow(calc, molecules)
+    else:
+        job.run_fresh(molecules)
+        job.offer_to_neighbours()
     energies: dict[int, tuple[Any, bool]] = {
         number: (point.e_tot, point.converged) for number, point in job.points.items()
     }

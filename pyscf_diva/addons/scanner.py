@@ -20,7 +20,14 @@ from pyscf_diva.hamiltonian.derivatives import refuse_fixed_nuclei
 from pyscf_diva.hamiltonian.geometry import Geometry, layout, molecule_at
 from pyscf_diva.hamiltonian.mean_field import MeanField, detached, spin_counts
 from pyscf_diva.hamiltonian.orbitals import by_spin
-from pyscf_diva.method import DIVA, refuse_before_scf, refuse_to_move, results_if_any, results_of
+from pyscf_diva.method import (
+    DIVA,
+    is_kept_by_its_start,
+    refuse_before_scf,
+    refuse_to_move,
+    results_if_any,
+    results_of,
+)
 from pyscf_diva.results.resumption import StartMisfit
 from pyscf_diva.run.origin import carried_orbitals
 
@@ -123,6 +130,8 @@ class Scanner(lib.SinglePointScanner):
 
     def _check_is_due(self: Any) -> bool:
         if self.e_lower_bound is not None:  # there is one minimum
+            return False
+        if is_kept_by_its_start(self):  # a fresh run would fall to another state
             return False
         if not self.converged or _way(self.mol, self._searched_at) > _LONG_WAY:
             return True

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pyscf_diva.cumulant.chosen import ChosenState
 from pyscf_diva.cumulant.closed_shell import ClosedShell
 from pyscf_diva.cumulant.open_shell import OpenShell
 from pyscf_diva.cumulant.room import Room
@@ -86,6 +87,7 @@ class AmplitudeProblem:
         solvent: The energy and the potential of a solvent, for γ of both spins together.
         fragments: The projector on each, if the molecule is in pieces.
         constraint: A further energy of γ (spins, n, n), with its potential for each spin.
+        chosen: The state to stay in, if it is not simply the lowest.
     """
 
     spins: Spins
@@ -97,6 +99,7 @@ class AmplitudeProblem:
     solvent: Callable[[Array], tuple[float, Array]] | None = None
     fragments: Sequence[Array] = ()
     constraint: Callable[[Array], tuple[float, Array]] | None = None
+    chosen: ChosenState | None = None
 
     def in_fixed_solvent(self, gamma: Array) -> AmplitudeProblem:
         """With the reaction field of this γ (spins, n, n). It is plain data, which can travel."""

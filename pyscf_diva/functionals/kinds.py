@@ -44,6 +44,8 @@ class AnyFunctional:
     lies_below_hartree_fock = False
     # Whether its searches are independent enough to run side by side.
     takes_executor = False
+    # Whether it can stay in a state that is not the lowest.
+    can_keep_a_state = False
 
     @property
     def given(self) -> object:
@@ -61,6 +63,13 @@ class AnyFunctional:
     def integrals_to_take(self, own: Integrals) -> Integrals:
         """The integrals that it takes, if the mean field has these."""
         return own
+
+    def refuse_to_keep_a_state(self) -> None:
+        if not self.can_keep_a_state:
+            raise NotImplementedError(
+                f"{self!r} cannot hold the state of a mean field: it falls to its lowest one. Use "
+                '"cumulant", or pass make_rdm1() as dm0, which is only a guess.'
+            )
 
     def refuse_sites(self) -> None:
         """Raise unless it has a minimum at given site occupations."""
@@ -182,6 +191,7 @@ class FunctionalOfAmplitudes(AnyFunctional):
 
     link: Link
     keeps_the_trace: bool
+    can_keep_a_state = True
     has_nuclear_gradient = True
     lies_below_hartree_fock = True
     takes_executor = True

@@ -210,6 +210,10 @@ def run(mf: MeanField) -> MeanField:
     return detached(mf)
 
 
+def has_chosen_irreps(mf: MeanField) -> bool:
+    return bool(getattr(mf, "irrep_nelec", None))
+
+
 def has_bare_orbitals(mf: MeanField) -> bool:
     """Whether they are the eigenvectors of h, as PySCF takes them for a single electron."""
     return bool(mf.istype("HF1e"))

@@ -125,8 +125,6 @@ def review(
     counts = np.trace(reference.matrix, axis1=1, axis2=2)
     if abs(counts - hamiltonian.nelec).max() > 1e-3:
         log.warn("mf has %s electrons by spin, but DIVA keeps %s.", counts, hamiltonian.nelec)
-    if getattr(mf, "irrep_nelec", None):
-        log.warn("irrep_nelec shapes the start only: DIVA moves electrons between irreps.")
     given = as_given(mf)
     if isinstance(given, scf.hf.KohnShamDFT):
         _review_kohn_sham(hamiltonian, reference, log)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pyscf import gto
 
+from pyscf_diva.cumulant.correlations import flip_trace
 from pyscf_diva.cumulant.energy import NaturalFrame
 from pyscf_diva.cumulant.problem import spins_of
 from pyscf_diva.cumulant.spins import Blocks, Spins
@@ -75,7 +76,10 @@ class AmplitudeResults(Results):
     is_fixed_by_density: ClassVar[bool] = False
     # No orbitals are shared out here, so any gain above the errors of convergence counts.
     other_branch: ClassVar[float] = 1e-5
-    format_version: ClassVar[int] = 4
+
+    @property
+    def format_version(self) -> int:
+        return 4
 
     @property
     def known_functional(self) -> FunctionalOfAmplitudes:
@@ -101,6 +105,19 @@ class AmplitudeResults(Results):
             fock=transpose(rotation) @ terms.fock @ rotation,
             lagrangian=transpose(rotation) @ terms.lagrangian @ rotation,
         )
+
+    def spin_square(self) -> float | None:
+        """S_z² + ½ <S₊ S₋ + S₋ S₊>. That of a restricted run is 0 by symmetry."""
+        strong = self.terms.strong
+        if len(strong) == 1:
+            return 0.0
+        if isinstance(self.functional, NotStored):
+            return None
+        natural = self.natural_state()
+        overlap = np.linalg.lstsq(natural.orbitals[0], natural.orbitals[1], rcond=None)[0]
+        up, down = natural.occupations
+        flips = up @ overlap**2 @ down + flip_trace(natural.spins, natural.t, overlap)
+        return float((strong[0] - strong[1]) ** 2 / 4 + (up + down).sum() / 2 - flips)
 
     @property
     def mu_is_first_line(self) -> bool:

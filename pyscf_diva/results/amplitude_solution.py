@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pyscf_diva.cumulant.correlations import between_sites
 from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
 from pyscf_diva.cumulant.room import rough_precision
 from pyscf_diva.cumulant.tensors import along
@@ -62,6 +63,15 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
         t = tuple(block.astype(rough_precision(natural.spins)) for block in natural.t)
         row = CumulantRows(natural.spins, t).row
         return derivatives.of_two_rdm(TwoRDM(self.results.density().matrix, natural.orbitals, row))
+
+    def between_sites(self) -> tuple[Array, Array]:
+        natural = self.results.natural_state()
+        orbitals = self.hamiltonian.basis.dual.T @ natural.orbitals
+        densities, flips = between_sites(natural.spins, natural.t, orbitals)
+        up, down = gamma = self.density.matrix[[0, -1]]
+        densities += np.einsum("smm,tnn->stmn", gamma, gamma)
+        equal = densities[0, 0] + densities[1, 1] - up**2 - down**2
+        return equal + densities[0, 1] + densities[1, 0], 2 * (flips + up * down) - equal
 
     @staticmethod
     def floats_beside_rdm2(results: AmplitudeResults) -> int:

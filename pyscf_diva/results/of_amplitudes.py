@@ -14,6 +14,7 @@ from pyscf_diva.results.amplitude_results import AmplitudeResults, AmplitudeTerm
 from pyscf_diva.results.ionisation import ionisation_lines
 from pyscf_diva.results.natural_orbitals import in_phase, of_one_spin
 from pyscf_diva.results.results import fields_of_run, with_sites
+from pyscf_diva.solvers.amplitude.false_minima import LOST
 from pyscf_diva.solvers.outcome import Outcome
 
 # An unconverged run whose P or Q has reached this share of its limit has failed by that limit.
@@ -26,6 +27,11 @@ def _advice(functional: FunctionalOfAmplitudes, outcome: Outcome[AmplitudePoint]
     point = outcome.point
     if outcome.stop_reason in ("converged", "interrupted"):
         return None
+    if outcome.fault == LOST:
+        return (
+            "The chosen state is lost: the run has fallen into another. Choose the state by "
+            "irrep_nelec if symmetry sets it apart, or take Excitations() of the lowest one."
+        )
     if outcome.fault:
         return (
             f"The searches ran into a false minimum, in which {outcome.fault}. Its energy "

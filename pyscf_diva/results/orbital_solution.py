@@ -12,6 +12,17 @@ from pyscf_diva.results.results import OrbitalResults
 from pyscf_diva.results.solution import Solution
 
 
+def _weights(results: OrbitalResults) -> tuple[Array, Array, Array]:
+    """For all orbitals: A, the part of B that is true exchange, and the part that moves a pair."""
+    terms = results.terms
+    n = results.density().occupations[0]
+    products = np.outer(n, n)
+    coulomb = with_frozen(results.frozen, terms.coulomb_weights, 2 * products)
+    exchange = with_frozen(results.frozen, terms.exchange_weights, products)
+    transfer = with_frozen(results.frozen, terms.pair_transfer(), np.zeros_like(products))
+    return coulomb, exchange - transfer, transfer
+
+
 class OrbitalSolution(Solution[OrbitalResults]):
     def lagrangian(self) -> Array:
         return self.results.terms.lagrangian[None]
@@ -43,17 +54,29 @@ class OrbitalSolution(Solution[OrbitalResults]):
         energy = self._energy_from_lagrangian(*self.hamiltonian.neutralised())
         return [(self._repulsion(), self.results.terms.repulsion), (energy, self.results.e_tot)]
 
+    def between_sites(self) -> tuple[Array, Array] | None:
+        if not self.results.terms.has_pairs:
+            return None
+        coulomb, exchange, transfer = _weights(self.results)
+        orbitals = self.density.orbitals[0]
+
+        def on_sites(weights: Array) -> Array:
+            return orbitals**2 @ weights @ orbitals.T**2
+
+        def on_bonds(weights: Array) -> Array:
+            """Σ weights_pq φ_μp φ_νp φ_μq φ_νq."""
+            products = (row * orbitals for row in orbitals)
+            return np.array([(each @ weights * each).sum(axis=1) for each in products])
+
+        direct = on_sites(coulomb) - on_bonds(exchange + transfer)
+        return 2 * direct, 2 * (on_bonds(coulomb - transfer) - on_sites(exchange))
+
     @staticmethod
     def rdm2(results: OrbitalResults) -> TwoParticle:
-        terms = results.terms
-        n = results.density().occupations[0]
-        products = np.outer(n, n)
-        coulomb_weights = with_frozen(results.frozen, terms.coulomb_weights, 2 * products)
-        exchange_weights = with_frozen(results.frozen, terms.exchange_weights, products)
-        transfer = with_frozen(results.frozen, terms.pair_transfer(), np.zeros_like(products))
-        p, q = np.indices(products.shape)
-        dm2 = np.zeros(products.shape * 2)
-        dm2[p, p, q, q] = 2 * coulomb_weights
-        dm2[p, q, q, p] -= 2 * (exchange_weights - transfer)
+        coulomb, exchange, transfer = _weights(results)
+        p, q = np.indices(coulomb.shape)
+        dm2 = np.zeros(coulomb.shape * 2)
+        dm2[p, p, q, q] = 2 * coulomb
+        dm2[p, q, q, p] -= 2 * exchange
         dm2[p, q, p, q] -= 2 * transfer
         return dm2

@@ -93,6 +93,7 @@ class Results(Shown):
         pks_inversion: All that is needed to build the pKS system. None without Löwdin orbitals.
         pks_ensemble: That system, once it has been built.
         fingerprint: That of the Hamiltonian. Results that version 0.4 pickled have none.
+        is_kept: Whether it is a state that the user chose, and that later runs stay in.
     """
 
     functional: AnyFunctional
@@ -102,14 +103,18 @@ class Results(Shown):
     pks_inversion: Inversion | None = None
     pks_ensemble: Ensemble | None = None
     fingerprint: list[float] | None = None
+    is_kept: bool = False
 
     # Whether γ is all there is to know of the minimum.
     is_fixed_by_density: ClassVar[bool] = True
     # A minimum that is lower by this many Eh is another branch of a curve. Smaller gains lie in
     # how the weak orbitals are shared out, and to take them would only make the surface rough.
     other_branch: ClassVar[float] = 4e-3
-    # The chkfile format that they are written in.
-    format_version: ClassVar[int] = 3
+
+    @property
+    def format_version(self) -> int:
+        """The chkfile format that they are written in."""
+        return 3
 
     def density(self, from_ao: Array | None = None) -> Density:
         """The natural orbitals and occupations of each spin, in the AO basis or another."""
@@ -153,6 +158,10 @@ class Results(Shown):
         if self.mo_occ.ndim == 2:
             return self.mo_occ.sum(axis=1)
         return (self.mo_occ.sum() + np.array([1, -1]) * self.spin.sum()) / 2
+
+    def spin_square(self) -> float | None:
+        """None if the functional has no 2-RDM that keeps the spin."""
+        return None
 
     def by_spin(self, mo_coeff: Any, mo_occ: Any) -> tuple[Any, Any]:
         """These orbitals and occupations. Those of a multiplet get a spin axis, as in ROHF."""
@@ -228,6 +237,17 @@ class OrbitalResults(Results):
     @property
     def unmixable(self) -> Indices:
         return np.flatnonzero(self.spin == 0)
+
+    def spin_square(self) -> float | None:
+        """N (4 − N) / 4 − ½ Σ Γ_pqqp, of the active orbitals."""
+        terms = self.terms
+        if not terms.has_pairs:
+            return None
+        exchange = terms.exchange_weights - terms.pair_transfer()
+        electrons = self.active().mo_occ.sum()
+        return float(
+            electrons * (4 - electrons) / 4 + exchange.sum() - terms.coulomb_weights.trace()
+        )
 
     def in_phase(self, mol: gto.Mole) -> OrbitalResults:
         """They stay as they are, since λ hangs on the signs."""

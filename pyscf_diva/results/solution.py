@@ -84,6 +84,10 @@ class Solution(ABC, Generic[SomeResults]):
     def rdm2(results: SomeResults) -> TwoParticle:
         """In the natural orbitals. It needs no Hamiltonian."""
 
+    def between_sites(self) -> tuple[Array, Array] | None:
+        """Γ_μμνν and Γ_μννμ, summed over spin, up to an antisymmetric part. None without spin."""
+        return None
+
     @staticmethod
     def floats_beside_rdm2(results: SomeResults) -> int:
         """What ``rdm2`` holds at its peak, beyond its result and arrays of N³."""

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from pyscf_diva.cumulant.chosen import ChosenIrreps, ChosenState
 from pyscf_diva.cumulant.energy import AmplitudePoint, NaturalFrame, evaluate
 from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState, determinant_of, spins_of
 from pyscf_diva.density import Array, diagonal_matrix, is_variable, spin_summed, unstack
@@ -16,7 +17,7 @@ from pyscf_diva.hamiltonian import Reference
 from pyscf_diva.hamiltonian.standard_lattice import StandardLattice
 from pyscf_diva.records import SiteFunctional
 from pyscf_diva.results import Results, of_amplitudes
-from pyscf_diva.run.amplitude_origin import given_state
+from pyscf_diva.run.amplitude_origin import chosen_irreps, given_state, refuse_frozen_holes
 from pyscf_diva.run.base import Run
 from pyscf_diva.run.listener import Listener
 from pyscf_diva.solvers.amplitude import fixed_sites
@@ -48,12 +49,33 @@ class AmplitudeRun(Run[Outcome[AmplitudePoint]]):
         link = self._functional.link
         self._given = self._from_origin(partial(given_state, hamiltonian, self._spins, link))
         self._guess = None if self._given else self._guessed_density()
+        self._chosen = self._chosen_state()
         # What is searched in place of a lattice, unless the user has said where to start.
         # Its constant potential is another, which matters unless the electrons are kept.
         self._lattice = None
         has_start = self._given is not None or self._guess is not None
         if hamiltonian.onsite is not None and self._functional.keeps_the_trace and not has_start:
             self._lattice = StandardLattice.of(hamiltonian)
+
+    def _chosen_state(self) -> ChosenState | None:
+        """A state that is kept starts from its determinant, unless it has amplitudes."""
+        origin = self.origin
+        own = determinant_of(self._spins, self.reference.matrix)
+        start = self._given or (self._guess and determinant_of(self._spins, self._guess.matrix))
+        irreps = chosen_irreps(self.hamiltonian, self._spins, own.orbitals)
+        if irreps is not None and start and irreps.is_lost(start.orbitals):
+            self.log.warn("irrep_nelec has no effect: the start that you gave is another state.")
+            irreps = None
+        if origin.is_kept and origin.orbitals is None:
+            refuse_frozen_holes(self.hamiltonian, origin.dm0)
+            irreps = None
+        if irreps is None and not origin.is_kept:
+            if self.hamiltonian.irreps is None:
+                self.warn_of_unkept_state()
+            return None
+        is_near = self._given is not None
+        self._given = start or own
+        return irreps or ChosenState(self._spins, self._given.orbitals, is_near)
 
     def _on_own_sites(self, point: AmplitudePoint) -> AmplitudePoint:
         """Its energy and its gap stay as the search has reported them."""
@@ -68,7 +90,8 @@ class AmplitudeRun(Run[Outcome[AmplitudePoint]]):
         outcome = replace(outcome, point=self._on_own_sites(outcome.point))
         if outcome.finished:
             of_amplitudes.warn_of_overcorrelation(outcome.point, self.hamiltonian, self.log)
-        return of_amplitudes.collect(self.hamiltonian, self._functional, e_reference, outcome)
+        results = of_amplitudes.collect(self.hamiltonian, self._functional, e_reference, outcome)
+        return replace(results, is_kept=self._chosen is not None)
 
     def gradient_error(self, generator: np.random.Generator) -> float:
         problem = self._functional.problem(self.hamiltonian)
@@ -140,11 +163,12 @@ class AmplitudeRun(Run[Outcome[AmplitudePoint]]):
 
     def minimise(self, listener: Listener[Outcome[AmplitudePoint]]) -> None:
         reference = Reference(self._lattice.hamiltonian) if self._lattice else self.reference
-        problem = self._functional.problem(reference.hamiltonian)
+        problem = replace(self._functional.problem(reference.hamiltonian), chosen=self._chosen)
         pairs = PerfectPairing(reference, problem, self._guess, self.progress)
         origin = self.origin
-        is_restart = self._given is not None and origin.has_converged_with(self._functional)
-        is_followed = origin.is_followed or is_restart
+        is_restart = origin.orbitals is not None and origin.has_converged_with(self._functional)
+        is_unique = origin.is_kept and not isinstance(self._chosen, ChosenIrreps)
+        is_followed = origin.is_followed or is_unique or (is_restart and self._given is not None)
         plan = self._plan(problem, pairs, given=self._given, is_followed=is_followed)
         settings = self.options.solver
         if self.hamiltonian.irreps is not None:

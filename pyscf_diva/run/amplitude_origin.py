@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pyscf_diva.cumulant.chosen import ChosenIrreps
 from pyscf_diva.cumulant.problem import AmplitudeState, Link
 from pyscf_diva.cumulant.spins import Spins
-from pyscf_diva.density import Array
+from pyscf_diva.density import Array, compose, diagonal
 from pyscf_diva.hamiltonian import Hamiltonian
+from pyscf_diva.hamiltonian.mean_field import has_chosen_irreps
 from pyscf_diva.results.amplitude_results import GivenAmplitudes
 from pyscf_diva.results.results import GivenOrbitals
 from pyscf_diva.results.resumption import StartMisfit, in_basis
@@ -63,3 +66,24 @@ def given_state(
     if isinstance(given, GivenAmplitudes):
         return _from_amplitudes(given, hamiltonian)
     return None if given.pairs is None else from_pairs(spins, link, _as_pairs(given, hamiltonian))
+
+
+def chosen_irreps(hamiltonian: Hamiltonian, spins: Spins, orbitals: Array) -> ChosenIrreps | None:
+    """Those of the mean field, whose ``orbitals`` these are, if it has ``irrep_nelec``."""
+    if hamiltonian.irreps is None or not has_chosen_irreps(hamiltonian.mf):
+        return None
+    numbers, functions = np.linalg.eigh(hamiltonian.irreps)
+    ids = np.take(hamiltonian.mol.irrep_id, numbers.round().astype(int), mode="clip")
+
+    def projectors(labels: Array) -> Array:
+        return compose(functions, np.unique(labels)[:, None] == labels)
+
+    # The last digit of PySCF's ID is that of the irrep in D2h or its subgroup.
+    return ChosenIrreps(spins, orbitals, False, projectors(ids), projectors(ids % 10))
+
+
+def refuse_frozen_holes(hamiltonian: Hamiltonian, dm: ArrayLike | None) -> None:
+    """For the density (2, nao, nao) of a determinant, and the active orbitals."""
+    counts = diagonal(hamiltonian.basis.density_from_ao(np.asarray(dm), 2)).sum(axis=1)
+    if abs(counts - hamiltonian.nelec).max() > 0.5:
+        raise StartMisfit("its state differs from that of mf in a frozen orbital. Freeze fewer.")

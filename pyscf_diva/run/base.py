@@ -12,6 +12,7 @@ from pyscf.lib import logger
 
 from pyscf_diva.density import Array, Density
 from pyscf_diva.hamiltonian import Hamiltonian, Reference
+from pyscf_diva.hamiltonian.mean_field import has_chosen_irreps
 from pyscf_diva.progress import Progress
 from pyscf_diva.records import SiteFunctional
 from pyscf_diva.results import FrozenOrbitals, Results
@@ -61,6 +62,14 @@ class Run(ABC, Generic[SomeOutcome]):
     def at_occupations(self, sites: Array) -> SiteFunctional:
         """For the occupations (spins, n) of one spin, unless the functional refuses sites."""
         raise NotImplementedError
+
+    def warn_of_unkept_state(self) -> None:
+        if has_chosen_irreps(self.hamiltonian.mf) or self.origin.is_kept:
+            self.log.warn(
+                "%s shapes the start only: this run cannot hold a state, and may fall to a lower "
+                'one. kernel() with "cumulant" can.',
+                "The state of start" if self.origin.is_kept else "irrep_nelec",
+            )
 
     def _guessed_density(self) -> Density | None:
         return None if self.origin.dm0 is None else self.reference.from_guess(self.origin.dm0)

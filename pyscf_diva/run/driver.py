@@ -74,6 +74,8 @@ def run(
     e_reference = review(hamiltonian, whole, log, trusted=reviewed)
     if integrals is not hamiltonian.integrals:
         log.warn("%r needs J and K from the same integrals, and takes exact ones.", functional)
+    if not functional.can_keep_a_state:
+        job.warn_of_unkept_state()
     if not hamiltonian.basis.has_sites:
         log.warn("v_hxc is None: %s", NO_SITES)
 

@@ -12,13 +12,21 @@ from pyscf_diva.density import Array, compose
 from pyscf_diva.functionals import AnyFunctional
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.hamiltonian.basis import Basis
-from pyscf_diva.hamiltonian.mean_field import MeanField, molecule_of, spin_counts
+from pyscf_diva.hamiltonian.mean_field import (
+    MeanField,
+    molecule_of,
+    refuse_unsupported,
+    spin_counts,
+    without_newton,
+)
 from pyscf_diva.results import Results
 from pyscf_diva.results.results import GivenOrbitals
 from pyscf_diva.results.resumption import StartMisfit
 
 # Given orbitals may be this far from orthonormal, as they are at a nearby geometry.
 _NEARLY_ORTHONORMAL = 0.5
+# The density of a determinant is idempotent to within this.
+_DETERMINANT = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,18 +37,30 @@ class Origin:
         dm0: A guess at the density matrix. None stands for the mean field's.
         orbitals: Those of a minimum that its γ does not fix, if they are known.
         is_followed: Whether the run is to stay on that minimum.
+        is_kept: Whether that is a chosen state, which need not be a minimum.
         previous: The calculation's own last results. A restart from them repeats no search.
     """
 
     dm0: ArrayLike | None = None
     orbitals: GivenOrbitals | None = None
     is_followed: bool = False
+    is_kept: bool = False
     previous: Results | None = None
 
     def has_converged_with(self, functional: AnyFunctional) -> bool:
         """Whether the ``previous`` results are a minimum of this functional."""
         last = self.previous
         return last is not None and last.converged and repr(last.functional) == repr(functional)
+
+
+def _refuse_other_electrons(counts: Array, mf: MeanField) -> None:
+    theirs = counts.round().astype(int).tolist()
+    ours = np.broadcast_to(spin_counts(mf), 2).tolist()
+    if theirs != ours:
+        raise StartMisfit(
+            f"it has {theirs} electrons by spin, and this system has {ours}. Pass its "
+            "make_rdm1() as dm0, which is only a guess."
+        )
 
 
 def carried_orbitals(results: Results, mol: gto.Mole, mf: MeanField, basis: Basis) -> Array:
@@ -57,13 +77,7 @@ def carried_orbitals(results: Results, mol: gto.Mole, mf: MeanField, basis: Basi
     own = molecule_of(mf)
     if mol.nbas and own.nbas and mol.ao_labels() != own.ao_labels():
         raise StartMisfit("its atoms, their order or their basis functions differ.")
-    theirs = results.electrons_by_spin.round().astype(int).tolist()
-    ours = np.broadcast_to(spin_counts(mf), 2).tolist()
-    if theirs != ours:
-        raise StartMisfit(
-            f"it has {theirs} electrons by spin, and this system has {ours}. Pass its "
-            "make_rdm1() as dm0, which is only a guess."
-        )
+    _refuse_other_electrons(results.electrons_by_spin, mf)
     if basis.has_sites and results.oao_coeff is not None:
         return basis.coefficients @ np.linalg.solve(results.oao_coeff, results.mo_coeff)
     return results.mo_coeff
@@ -73,14 +87,36 @@ def from_guess(dm0: ArrayLike | None, previous: Results | None) -> Origin:
     """If ``dm0`` is the density of the ``previous`` results, their orbitals come with it."""
     orbitals = previous.as_start(previous.mo_coeff) if previous else None
     if previous and orbitals and dm0 is not None and previous.matches_density(dm0):
-        return Origin(dm0=dm0, orbitals=orbitals, previous=previous)
+        return Origin(dm0=dm0, orbitals=orbitals, is_kept=previous.is_kept, previous=previous)
     return Origin(dm0=dm0, previous=previous)
 
 
 def from_results(results: Results, mol: gto.Mole, hamiltonian: Hamiltonian) -> Origin:
     mo_coeff = carried_orbitals(results, mol, hamiltonian.mf, hamiltonian.basis)
     orbitals = results.as_start(mo_coeff)
-    return Origin(dm0=compose(mo_coeff, results.mo_occ), orbitals=orbitals, is_followed=True)
+    dm0 = compose(mo_coeff, results.mo_occ)
+    return Origin(dm0=dm0, orbitals=orbitals, is_followed=True, is_kept=results.is_kept)
+
+
+def from_mean_field(start: MeanField, hamiltonian: Hamiltonian) -> Origin:
+    refuse_unsupported(start)
+    if start.mo_coeff is None or start.mo_occ is None:
+        raise StartMisfit("the mean field has not run, so it has no state. Call its kernel().")
+    dm = np.array(without_newton(start).make_rdm1())
+    dual = hamiltonian.basis.dual
+    if dm.shape[-2:] != (len(dual),) * 2 or dm.ndim > 3:
+        raise StartMisfit("the mean field has another basis. Run it for this molecule.")
+    dm = dm if dm.ndim == 3 else np.array([dm / 2] * 2)
+    gamma = dual.T @ dm @ dual
+    if abs(gamma @ gamma - gamma).max() > _DETERMINANT:
+        raise StartMisfit(
+            "the mean field is no determinant at this geometry. Run it for this molecule, with "
+            "whole occupations."
+        )
+    _refuse_other_electrons(np.trace(gamma, axis1=1, axis2=2), hamiltonian.mf)
+    if len(hamiltonian.nelec) == 1 and abs(gamma[0] - gamma[1]).max() > _DETERMINANT:
+        raise StartMisfit("its spins have different orbitals. Give DIVA a UHF object too.")
+    return Origin(dm0=dm, is_followed=True, is_kept=True)
 
 
 def _checked_pairs(pairs: object, size: int) -> list[list[int]]:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
+
 from pyscf.lib import logger
 
 from pyscf_diva.functionals import recipe
+from pyscf_diva.hamiltonian.mean_field import MeanField, is_model, spin_counts
 from pyscf_diva.results import Results
 from pyscf_diva.run.settings import Options
 
 # An energy that is higher than the mean field's by less than this share is the same.
 _SAME_ENERGY = 1e-7
+# With so much more <S²> than was asked for, about a tenth of the state has a higher spin.
+_OTHER_SPIN = 0.25
 
 
 def cure(results: Results, options: Options) -> str:
@@ -35,7 +40,7 @@ def log_result(results: Results, options: Options, log: logger.Logger) -> None:
     above = results.e_corr > _SAME_ENERGY * (1 + abs(results.e_tot))
     if not results.converged:
         log.warn("DIVA not converged (%s). %s", results.stop_reason, cure(results, options))
-    elif above and results.functional.lies_below_hartree_fock:
+    elif above and not results.is_kept and results.functional.lies_below_hartree_fock:
         log.warn(
             "The result lies %.3g above the mean field, so it is not the lowest state. %s"
             "Raise searches, or go on from the mean field: use kernel(mf.make_rdm1()) and "
@@ -51,3 +56,21 @@ def log_result(results: Results, options: Options, log: logger.Logger) -> None:
         results.gap,
         '  ("scaling", not the minimum)' if results.algorithm == "scaling" else "",
     )
+
+
+def log_spin(results: Results, mf: MeanField, log: logger.Logger) -> None:
+    """Of a run with an open shell or with two sets of orbitals. A magnet may break its spin."""
+    counts = spin_counts(mf)
+    square = results.spin_square() if log.verbose >= logger.WARN and len(counts) == 2 else None
+    if square is None:
+        return
+    spin = abs(counts[0] - counts[1]) / 2
+    log.note("<S^2> = %.6g  2S+1 = %.6g", square, math.sqrt(max(1 + 4 * square, 0)))
+    if not is_model(mf) and square - spin * (spin + 1) > _OTHER_SPIN:
+        log.warn(
+            "<S^2> is %.2f, where the spin that was asked for has %.2f: only S_z is fixed, and "
+            "this state holds higher spins. For a singlet start from RHF, or take "
+            'Excitations("flip") of the high-spin state.',
+            square,
+            spin * (spin + 1),
+        )

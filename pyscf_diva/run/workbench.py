@@ -67,6 +67,7 @@ def at_occupations(
     sites = _checked_sites(site_occ, hamiltonian)
     job = run_class(options.functional)(Reference(hamiltonian), options, Progress(log), origin)
     review(hamiltonian, job.reference, log)
+    job.warn_of_unkept_state()
     found = job.at_occupations(sites)
     if not found.converged:
         log.warn("at_occupations not converged: the gap is %.2g.", found.gap)
@@ -80,6 +81,7 @@ def interpolate(
         warnings.warn("searches has no effect on interpolate.", stacklevel=3)
     job = MatrixRun(Reference(hamiltonian), options, Progress(log))
     review(hamiltonian, job.reference, log)
+    job.warn_of_unkept_state()
     problem = job.problem
     settings = options.solver
     basis = hamiltonian.basis

@@ -9,6 +9,10 @@ import stress_cumulant
 from pyscf import diva, fci
 from support import hubbard, molecule, rhf, solve
 
+from pyscf_diva.cumulant.energy import evaluate
+from pyscf_diva.method import solution_of
+from pyscf_diva.solvers.amplitude.curvature import lowest_curvature
+
 
 def cumulant(mf, **options):
     return solve(mf, **{"functional": "cumulant", **options})
@@ -101,6 +105,37 @@ def test_holes_have_the_false_minima_of_electrons(nelec):
     model = hubbard(diva.lattice.chain(6, periodic=True), 6, nelec).run()
     calc = cumulant(model, dm0=model.make_rdm1())
     assert calc.e_tot - 6 * max(nelec - 6, 0) == pytest.approx(-4.289872, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("atom", "spin"),
+    [
+        ("O 0 0 0; O 0 1.089 0.667; O 0 -1.089 0.667", 0),
+        ("H 0 0 -2.23; F 0 0 -0.62; F 0 0 0.87", 1),
+        ("H -1.52 1.39 0; C 0 0.59 0; O 0.19 -0.61 0", 1),
+    ],
+    ids=["ozone", "H + F2", "H + CO"],
+)
+def test_a_diradical_or_a_transition_state_gets_a_short_search(atom, spin):
+    mf = molecule(atom, spin=spin).HF().run()
+    one, default = (diva.DIVA(mf, "cumulant").set_frozen().run(searches=n) for n in (1, None))
+    assert default.converged and default.e_tot == pytest.approx(one.e_tot, abs=1e-7)
+    assert default.jk_builds < 2.5 * one.jk_builds
+
+
+def test_the_curvature_tells_a_saddle_point_and_the_way_down():
+    restricted = cumulant(rhf("Li 0 0 0; Li 0 0 2.7", "sto-3g"))
+    assert lowest_curvature(*problem_and_point(restricted)).value > 0.01
+    mf = molecule("Be 0 0 0; H 0 0 1.35", spin=1, symmetry="C2v").UHF()
+    saddle = cumulant(mf.set(irrep_nelec={"A1": (2, 2), "B1": (1, 0)}))
+    problem, point = problem_and_point(saddle)
+    found = lowest_curvature(problem, point)
+    assert found.is_negative and evaluate(problem, found.beside).energy < point.energy
+
+
+def problem_and_point(calc):
+    problem, state = solution_of(calc).problem_and_state()
+    return problem, evaluate(problem, state)
 
 
 def test_a_shared_electron_is_no_false_minimum():

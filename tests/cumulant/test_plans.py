@@ -45,7 +45,9 @@ def plan_of(name, **options):
 
 def rounds_of(plan, gains=False):
     """The starts of each round, if the first minimum stays the best."""
-    standing = Standing(minimise_roughly(plan.problem, plan.first(), np.inf, 200))
+    standing = Standing(
+        plan.problem, minimise_roughly(plan.problem, plan.first(), np.inf, 200), [(0, None)]
+    )
     rounds = []
     for starts in filter(None, plan.rounds(standing)):
         rounds.append(starts)

@@ -21,8 +21,6 @@ from pyscf_diva.solvers.amplitude.path import Path
 from pyscf_diva.solvers.amplitude.preconditioner import Preconditioner
 from pyscf_diva.solvers.quasi_newton import Memory
 
-# No step turns an orbital by more than this angle, or moves more than this amplitude into one.
-_LONGEST_STEP = 0.3
 # A line search gives up after so many points.
 _TRIALS = 12
 # The relative rounding error of an energy.
@@ -41,7 +39,7 @@ _MOST_ROUGH_STEPS = 60
 _SHRINK = 0.9
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     vector: Array
     point: AmplitudePoint
     rise: float
@@ -49,6 +47,9 @@ class _Step(NamedTuple):
 
 class AmplitudeDescent:
     """``steps`` holds the record of each step."""
+
+    # Whether the preconditioner takes a negative difference of levels as such.
+    keeps_signs = False
 
     def __init__(self, problem: AmplitudeProblem, state: AmplitudeState) -> None:
         self._problem = problem
@@ -64,8 +65,10 @@ class AmplitudeDescent:
         self.point = point
         self.steps: list[Cycle] = []
         self.is_stuck = False
-        history = self._problem.integrals.room.history
-        self._memory = Memory(len(point.gradient), history, self._directions)
+        self._memory = self._new_memory(len(point.gradient), self._problem.integrals.room.history)
+
+    def _new_memory(self, size: int, history: int) -> Memory:
+        return Memory(size, history, self._directions)
 
     def _evaluate(self, state: AmplitudeState) -> AmplitudePoint | None:
         point = evaluate(self._problem, state, self._precision)
@@ -81,32 +84,37 @@ class AmplitudeDescent:
             return _DOUBLE_NOISE * size
         return _SINGLE_NOISE * (abs(self.point.cumulant_energy) + problem.scale)
 
-    def _line_search(self, direction: Array) -> _Step | None:
+    def _rise(self, end: AmplitudePoint, direction: Array, length: float) -> float:
+        """Below the noise, the slopes at both ends tell it better than the energies."""
+        rise = end.electronic - self.point.electronic
+        if abs(rise) < self._noise:
+            return length * plain_product(self.point.gradient + end.gradient, direction) / 2
+        return rise
+
+    def _line_search(self, direction: Array) -> Step | None:
         start = self.point
         slope = plain_product(start.gradient, direction)
         if not slope < 0:
             return None
         path = Path(self._problem.spins, start, direction)
-        length = float(_LONGEST_STEP / max(path.reach, _LONGEST_STEP))
+        length = path.longest_step
         for _ in range(_TRIALS):
             point = self._evaluate(path.at(length))
             if point is None:
                 length /= 2
                 continue
-            rise = point.electronic - start.electronic
-            if abs(rise) < self._noise:  # then the slopes at both ends tell it better
-                rise = length * (slope + plain_product(point.gradient, direction)) / 2
+            rise = self._rise(point, direction, length)
             if backtracking.decreases_enough(length, slope, rise):
-                return _Step(length * direction, point, rise)
+                return Step(length * direction, point, rise)
             length = min(backtracking.shortened(length, slope, rise), length / 2)
         return None
 
-    def _search(self) -> _Step | None:
+    def _search(self) -> Step | None:
         point = self.point
         if point.gap < _ROUNDING_GAP * self._problem.scale:
             return None
         gradient = point.gradient.astype(self._directions, copy=False)
-        precondition = Preconditioner(self._problem, point)
+        precondition = Preconditioner(self._problem, point, self.keeps_signs)
         found = self._line_search(-self._memory.solve(gradient, precondition))
         if found is None and self._memory:
             self._memory.clear()

@@ -6,6 +6,8 @@ distant fragments: see ``cumulant.charges``.
 
 from __future__ import annotations
 
+import numpy as np
+
 from pyscf_diva.broken_bonds import has_open_orbitals
 from pyscf_diva.cumulant.charges import missing_variance
 from pyscf_diva.cumulant.energy import AmplitudePoint
@@ -31,6 +33,9 @@ _USUAL_VARIANCE = 0.025
 _GAIN_BY_VARIANCE = 0.15
 
 
+LOST = "the chosen state is lost"
+
+
 def _limits(point: AmplitudePoint) -> tuple[float, float]:
     """The most that a weak orbital may hold, and the most that a strong one may lack.
 
@@ -53,6 +58,8 @@ def has_changed_places(point: AmplitudePoint) -> bool:
 
 def judged(problem: AmplitudeProblem, point: AmplitudePoint) -> tuple[str | None, float]:
     """Its fault, if it is false, and what is added to its energy when minima are compared."""
+    if problem.chosen is not None and problem.chosen.is_lost(point.orbitals):
+        return LOST, np.inf
     if has_changed_places(point):
         return "strong and weak orbitals have changed places", HANDICAP * problem.scale
     may_be_smeared = len(problem.fragments) and has_open_orbitals(point.largest_weak)

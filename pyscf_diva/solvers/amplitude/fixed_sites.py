@@ -21,7 +21,7 @@ from pyscf_diva.cumulant.tensors import as_matrix
 from pyscf_diva.density import Array, diagonal, diagonal_matrix, pair_sum
 from pyscf_diva.solvers.amplitude.minimum import Minimum, converge, minimise_roughly
 from pyscf_diva.solvers.amplitude.search import AmplitudeSearch, Starts
-from pyscf_diva.solvers.outcome import Callbacks, Settings, silent
+from pyscf_diva.solvers.outcome import Callbacks, Settings
 from pyscf_diva.solvers.racing import LOWER
 
 # M is this multiple at first. A larger one needs fewer rounds, but more steps in each.
@@ -97,7 +97,7 @@ def _nearest(
         stiffness = multiple * _inverse_response(found.point, problem.scale)
         constraint = _Constraint(sites, multipliers, stiffness)
         constrained = replace(problem, constraint=constraint)
-        found = converge(constrained, found.point.state, settings, silent)
+        found = converge(constrained, found.point.state, settings)
         multipliers = constraint.potential(found.point.matrix)
         misfit = abs(diagonal(found.point.matrix) - sites).max()
         if misfit < _TOLERANCE or found.stop_reason != "converged":

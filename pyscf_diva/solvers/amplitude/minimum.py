@@ -7,13 +7,17 @@ its most occupied natural orbitals.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
 
 from pyscf_diva.cumulant.energy import AmplitudePoint
 from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState, determinant_of
 from pyscf_diva.records import Cycle, StopReason
 from pyscf_diva.solvers.amplitude.descent import AmplitudeDescent
-from pyscf_diva.solvers.amplitude.false_minima import has_changed_places, judged
+from pyscf_diva.solvers.amplitude.false_minima import LOST, has_changed_places, judged
+from pyscf_diva.solvers.amplitude.stationary import StationarySearch
 from pyscf_diva.solvers.outcome import Settings, silent
 from pyscf_diva.solvers.racing import cannot_reach
 
@@ -42,10 +46,11 @@ def _descend(
     state: AmplitudeState,
     max_steps: int,
     is_done: Callable[[AmplitudeDescent], bool],
-    after_step: Callable[[Cycle, AmplitudePoint, int], None],
+    after_step: Callable[[Cycle, AmplitudePoint], None],
+    kind: type[AmplitudeDescent] = AmplitudeDescent,
 ) -> Minimum:
     """It counts as converged once it ``is_done``, and as jammed if it can go no further."""
-    descent = AmplitudeDescent(problem, state)
+    descent = kind(problem, state)
     steps: list[Cycle] = []
     restarts = 0
     stop_reason: StopReason = "max_cycle"
@@ -57,7 +62,7 @@ def _descend(
                 break
             descent.restart(determinant_of(problem.spins, descent.point.matrix))
         steps.append(descent.step())
-        after_step(steps[-1], descent.point, len(steps))
+        after_step(steps[-1], descent.point)
         if has_changed_places(descent.point):
             continue
         if descent.point.frame.largest > (1 - _AT_LIMIT) * problem.link.limit:
@@ -84,16 +89,42 @@ def converge(
     problem: AmplitudeProblem,
     state: AmplitudeState,
     settings: Settings,
-    after_step: Callable[[Cycle, AmplitudePoint, int], None],
+    after_step: Callable[[Cycle, AmplitudePoint], None] = silent,
 ) -> Minimum:
-    def is_done(descent: AmplitudeDescent) -> bool:
+    """If a descent leaves the chosen state, it goes back, to the nearest stationary point."""
+    chosen = problem.chosen
+    least_gap = np.inf
+    nearest = state
+
+    def is_converged(descent: AmplitudeDescent) -> bool:
         if not settings.converged(descent.steps[-1]):
             return False
         was_precise = descent.point.is_precise
         descent.raise_precision()
         return was_precise
 
-    return _descend(problem, state, settings.max_cycle, is_done, after_step)
+    def is_over(descent: AmplitudeDescent) -> bool:
+        nonlocal least_gap, nearest
+        assert chosen is not None
+        point = descent.point
+        if point.gap < least_gap and not chosen.is_left(point.orbitals):
+            least_gap, nearest = point.gap, point.state
+        return chosen.is_left(point.orbitals) or is_converged(descent)
+
+    run = partial(_descend, problem, max_steps=settings.max_cycle, after_step=after_step)
+    if chosen is None:
+        return run(state, is_done=is_converged)
+    spent = 0
+    if chosen.is_near:
+        found = run(state, is_done=is_converged, kind=StationarySearch)
+        if found.stop_reason == "converged":
+            return found
+        spent = found.evaluations
+    found = run(state, is_done=is_over)
+    if chosen.is_left(found.point.orbitals) or has_changed_places(found.point):
+        spent += found.evaluations
+        found = run(nearest, is_done=is_converged, kind=StationarySearch)
+    return replace(found, evaluations=found.evaluations + spent)
 
 
 def minimise_roughly(
@@ -108,4 +139,7 @@ def minimise_roughly(
     def is_done(descent: AmplitudeDescent) -> bool:
         return descent.point.gap < _ROUGH_GAP * problem.scale or cannot_reach(descent.steps, target)
 
-    return _descend(problem, state, max_steps, is_done, lambda step, *_: after_step(step))
+    found = _descend(problem, state, max_steps, is_done, lambda step, _: after_step(step))
+    if problem.chosen is not None and problem.chosen.is_left(found.point.orbitals):
+        return replace(found, fault=LOST, rank=np.inf)
+    return found

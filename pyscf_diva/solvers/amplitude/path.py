@@ -17,6 +17,8 @@ from pyscf_diva.cumulant.spins import Blocks, Sides, Spins
 from pyscf_diva.cumulant.tensors import combined
 from pyscf_diva.density import Array, pair_sum
 
+# No step turns an orbital by more than this angle, or moves more than this amplitude into one.
+_LONGEST_STEP = 0.3
 # With no larger eigenvalue of P or Q, the amplitudes are too small to make such a valley.
 _STRAIGHT = 0.06
 # Orbitals whose eigenvalues lie below this are left to the amplitudes.
@@ -50,6 +52,7 @@ class Path:
         squares = [each.T @ each + matrix for each, matrix in zip(self._angles, holes, strict=True)]
         # How far it moves any one strong orbital. That does not grow with the system.
         self.reach = np.sqrt(max(np.linalg.eigvalsh(each).max(initial=0) for each in squares))
+        self.longest_step = float(_LONGEST_STEP / max(self.reach, _LONGEST_STEP))
 
         self._kappa = np.zeros_like(point.orbitals)
         if point.frame.largest > _STRAIGHT:

@@ -14,15 +14,19 @@ from pyscf_diva.cumulant.spins import Sides
 from pyscf_diva.density import Array, diagonal, transpose
 
 # A difference D of levels counts as √(D² + this²), relative to the energy scale.
-_SOFT_AMPLITUDES = 0.3
-# The same for a rotation of the orbitals.
-_SOFT_ROTATIONS = 0.3
+_SOFTEST = 0.3
 
 
 class Preconditioner:
-    """Calling it solves the guessed Hessian at this point with a vector."""
+    """Calling it solves the guessed Hessian at this point with a vector.
 
-    def __init__(self, problem: AmplitudeProblem, point: AmplitudePoint) -> None:
+    That is positive, unless it ``keeps_signs``.
+    """
+
+    def __init__(
+        self, problem: AmplitudeProblem, point: AmplitudePoint, keeps_signs: bool = False
+    ) -> None:
+        self._keeps_signs = keeps_signs
         spins = self._spins = problem.spins
         self._scale = problem.scale
         holes, strong = zip(*map(np.linalg.eigh, point.levels.strong), strict=True)
@@ -39,9 +43,13 @@ class Preconditioner:
         # The curvature of a rotation is 2 (n_i F_aa + n_a F_ii − λ_ii − λ_aa), as in CASSCF.
         half = fock[:, :, None] * n[:, None, :] - lagrangian[:, None, :]
         self._of_rotations = [
-            2 * np.hypot((each + each.T)[o:, :o], _SOFT_ROTATIONS * problem.scale)
+            self._curvature((each + each.T)[o:, :o])
             for each, o in zip(half, spins.strong, strict=True)
         ]
+
+    def _curvature(self, gaps: Array) -> Array:
+        size = 2 * np.sqrt(gaps**2 + (_SOFTEST * self._scale) ** 2)
+        return np.copysign(size, gaps) if self._keeps_signs else size
 
     def __call__(self, vector: Array) -> Array:
         spins = self._spins
@@ -51,8 +59,7 @@ class Preconditioner:
             solved = weak.T @ angles[spin] @ strong / self._of_rotations[spin]
             angles[spin] = weak @ solved @ strong.T
         amplitudes = spins.rotated(amplitudes, rotations)
-        soft = _SOFT_AMPLITUDES * self._scale
         amplitudes = spins.scaled(
-            amplitudes, self._levels, np.add, lambda gaps: 0.5 / np.sqrt(gaps**2 + soft**2)
+            amplitudes, self._levels, np.add, lambda gaps: 1 / self._curvature(gaps)
         )
         return as_vector(spins, angles, spins.rotated(amplitudes, rotations.transposed))

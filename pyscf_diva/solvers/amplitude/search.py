@@ -8,19 +8,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol
+
+import numpy as np
 
 from pyscf_diva.cumulant.energy import AmplitudePoint, evaluate
 from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
 from pyscf_diva.records import Cycle
+from pyscf_diva.solvers.amplitude.curvature import SoftestDirection, lowest_curvature
 from pyscf_diva.solvers.amplitude.minimum import Minimum, converge, minimise_roughly
 from pyscf_diva.solvers.outcome import Callbacks, Outcome, Settings, in_turn, silent
 from pyscf_diva.solvers.racing import LOWER
 
 # A round that gains more than this has found new ground, from which further hops may pay.
 _NEW = 2e-5
+# Searches that end closer than this have found the same minimum, as far as rough ones can tell.
+_SAME = 1e-4
 # So many cycles of a minimisation are single steps. Only a flat valley needs more.
 _SHORT_CYCLES = 100
 # Each later cycle has so many steps.
@@ -29,11 +34,29 @@ _LONG_CYCLE = 10
 
 @dataclass
 class Standing:
-    """The ``best`` minimum after so many ``rounds``, and whether the last one ``has_gained``."""
+    """The ``best`` minimum after so many ``rounds``, and whether the last one ``has_gained``.
 
+    ``ends`` holds the energy at which each search has ended, with its fault if it has one.
+    """
+
+    problem: AmplitudeProblem
     best: Minimum
+    ends: list[tuple[float, str | None]] = field(default_factory=list)
     rounds: int = 0
     has_gained: bool = True
+    evaluations: int = 0
+    _examined: tuple[Minimum, SoftestDirection] | None = None
+
+    @property
+    def all_agree(self) -> bool:
+        return bool(np.ptp([energy for energy, _ in self.ends]) < _SAME * self.problem.scale)
+
+    def curvature(self) -> SoftestDirection:
+        """The lowest one at the best minimum."""
+        if self._examined is None or self._examined[0] is not self.best:
+            self._examined = self.best, lowest_curvature(self.problem, self.best.point)
+            self.evaluations += self._examined[1].evaluations
+        return self._examined[1]
 
 
 class Starts(Protocol):
@@ -76,6 +99,7 @@ class AmplitudeSearch:
 
     def _converged(self, state: AmplitudeState) -> Minimum:
         steps: list[Cycle] = []  # those of the present cycle
+        before = len(self._cycles)
 
         def end_cycle(point: AmplitudePoint) -> None:
             inner = tuple(steps) if len(steps) > 1 else ()
@@ -83,9 +107,9 @@ class AmplitudeSearch:
             steps.clear()
             self._callbacks.cycle(self._cycles[-1], self._outcome(point))
 
-        def after_step(step: Cycle, point: AmplitudePoint, number: int) -> None:
+        def after_step(step: Cycle, point: AmplitudePoint) -> None:
             steps.append(step)
-            if number <= _SHORT_CYCLES or len(steps) == _LONG_CYCLE:
+            if len(self._cycles) - before < _SHORT_CYCLES or len(steps) == _LONG_CYCLE:
                 end_cycle(point)
             else:
                 self._callbacks.other_step(step, self._outcome(point))
@@ -140,12 +164,13 @@ class AmplitudeSearch:
         return winner if winner.rank < best.rank else self._converged(best.point.state)
 
     def run(self, plan: Starts) -> Outcome[AmplitudePoint]:
-        standing = Standing(self._converged(plan.first()))
+        standing = Standing(self._problem, self._converged(plan.first()), self._ends)
         self._record(standing.best)
         for starts in filter(None, plan.rounds(standing)):
             before = standing.best.rank
             standing.best = self._after_round(starts, standing.best)
             standing.rounds += 1
             standing.has_gained = before - standing.best.rank > _NEW * self._problem.scale
+        self._evaluations += standing.evaluations
         best = standing.best
         return replace(self._outcome(best.point), stop_reason=best.stop_reason, fault=best.fault)

@@ -8,15 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from pyscf_diva.cumulant.energy import AmplitudePoint
 from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
 from pyscf_diva.hamiltonian import Hamiltonian
 from pyscf_diva.solvers.amplitude.minimum import Minimum
 from pyscf_diva.starts.amplitude import states
 
-# The first hop turns the orbitals by this angle, which leaves a saddle point.
-_NUDGE = 0.3
-# The others turn them by one of these. Smaller ones mostly fall back.
+# The orbitals turn by one of these angles. Smaller ones mostly fall back.
 _TURN = 1.2
 _WIDE_TURN = 1.6
 
@@ -25,7 +22,7 @@ Hop = Callable[["Hops", Minimum], AmplitudeState]
 
 @dataclass
 class Hops:
-    """They follow the ``schedule`` round and round, but the first is a nudge."""
+    """They follow the ``schedule`` round and round."""
 
     problem: AmplitudeProblem
     hamiltonian: Hamiltonian
@@ -33,14 +30,8 @@ class Hops:
     count: int = 0
     generator: np.random.Generator = field(default_factory=partial(np.random.default_rng, 0))
 
-    def nudged(self, state: AmplitudeState, point: AmplitudePoint) -> AmplitudeState:
-        """Off a saddle point. The levels of this ``point`` tell which rotations are soft."""
-        return states.turned(self.problem, state, point, _NUDGE, self.generator)
-
     def next(self, best: Minimum) -> AmplitudeState:
         self.count += 1
-        if self.count == 1:
-            return self.nudged(best.point.state, best.point)
         return self.schedule[(self.count - 1) % len(self.schedule)](self, best)
 
 

@@ -95,7 +95,7 @@ class LatticePlan(AmplitudePlan):
 
     def hop_count(self, best: Minimum) -> int:
         if self._is_large_antiferromagnet:
-            return 1
+            return 0
         is_open = has_open_orbitals(best.point.largest_weak)
         return self.usual_hops(best, has_many_minima=is_open or not self.spins.is_restricted)
 

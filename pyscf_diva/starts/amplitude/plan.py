@@ -14,6 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from pyscf_diva.broken_bonds import has_open_orbitals
+from pyscf_diva.cumulant.chosen import strong_overlap
 from pyscf_diva.cumulant.energy import AmplitudePoint
 from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
 from pyscf_diva.density import Array, compose
@@ -35,6 +36,8 @@ _SAME_ENERGY = 2e-5
 MOST_PAIRS = 10
 # The most random fields that sort the spins of the lowest pairs.
 _MOST_FIELDS = 4
+# Pairs are turned by this angle, to part their spins.
+_NUDGE = 0.3
 # The hops of one round in a small basis.
 _MOST_HOPS = 12
 # The same where there are more minima: with orbitals for each spin, and on a lattice at large U.
@@ -82,6 +85,7 @@ class AmplitudePlan(ABC):
         searches = self.searches or (1 if self.is_followed else None)
         # How many searches the user wants after the first.
         self.left = None if searches is None else searches - 1
+        self._examined: Minimum | None = None
 
     @abstractmethod
     def other_starts(self, best: Minimum) -> list[AmplitudeState]:
@@ -100,7 +104,7 @@ class AmplitudePlan(ABC):
             return self.mean_field
         pairs = self.pairs.first()
         state = self._from_pairs(pairs)
-        overlap = states.strong_overlap(self.spins, state.orbitals, self.mean_field.orbitals)
+        overlap = strong_overlap(self.spins, state.orbitals, self.mean_field.orbitals)
         is_confirmed = overlap > _CONFIRMED and not has_open_orbitals(pairs.largest_weak)
         return self.mean_field if is_confirmed else state
 
@@ -118,7 +122,7 @@ class AmplitudePlan(ABC):
         return max(count, 2) if states.can_be_flipped(best.point) else count
 
     def is_tried(self, orbitals: Array) -> bool:
-        return any(states.strong_overlap(self.spins, orbitals, old) > _ALIKE for old in self.tried)
+        return any(strong_overlap(self.spins, orbitals, old) > _ALIKE for old in self.tried)
 
     def new(self, starts: Iterable[AmplitudeState]) -> Iterator[AmplitudeState]:
         """Those that are unlike all before. They count as tried from now on."""
@@ -147,7 +151,9 @@ class AmplitudePlan(ABC):
         if self.spins.is_restricted:
             return starts
         # Pairs have equal spins, which may be a saddle point.
-        nudged = [self.hops.nudged(state, best) for state in starts]
+        nudged = [
+            states.turned(problem, each, best, _NUDGE, self.hops.generator) for each in starts
+        ]
         return [*nudged, *self._with_spins_apart(distinct[0])]
 
     def allowed(self, starts: list[AmplitudeState]) -> list[AmplitudeState]:
@@ -157,13 +163,22 @@ class AmplitudePlan(ABC):
             self.left -= len(starts)
         return starts
 
+    def _off_a_saddle(self, standing: Standing) -> list[AmplitudeState]:
+        """Once for each winner. A chosen state may be a saddle point."""
+        best = self._examined = standing.best
+        if best.stop_reason != "converged" or self.problem.chosen is not None:
+            return []
+        return [standing.curvature().beside] if standing.curvature().is_negative else []
+
     def hop_rounds(self, standing: Standing) -> Iterator[list[AmplitudeState]]:
         while self.left != 0:
             is_due = not self.hops.count or (standing.has_gained and standing.rounds < _MOST_ROUNDS)
             count = _MOST_HOPS if self.left else is_due * self.hop_count(standing.best)
-            if not count:
+            starts = [] if standing.best is self._examined else self._off_a_saddle(standing)
+            starts += [self.hops.next(standing.best) for _ in range(count)]
+            if not starts:
                 return
-            yield self.allowed([self.hops.next(standing.best) for _ in range(count)])
+            yield self.allowed(starts)
 
     def rounds(self, standing: Standing) -> Iterator[list[AmplitudeState]]:
         if self.left != 0 and not self.is_followed:

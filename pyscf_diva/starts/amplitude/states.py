@@ -139,9 +139,3 @@ def flipped(spins: Spins, state: AmplitudeState, generator: np.random.Generator)
         normal = np.append(strong, -weak)
         mirrors.append(np.eye(len(normal)) - np.outer(normal, normal))
     return AmplitudeState(state.orbitals @ np.array(mirrors), state.amplitudes)
-
-
-def strong_overlap(spins: Spins, first: Array, second: Array) -> float:
-    """The cosine of the largest angle between the strong spaces of two sets of orbitals."""
-    overlaps = spins.diagonal_blocks(transpose(first) @ second).strong
-    return min(float(np.linalg.svd(each, compute_uv=False).min(initial=1)) for each in overlaps)
