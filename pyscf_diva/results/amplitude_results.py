@@ -79,7 +79,7 @@ class AmplitudeResults(Results):
 
     @property
     def format_version(self) -> int:
-        return 4
+        return 5 if self.is_kept else 4
 
     @property
     def known_functional(self) -> FunctionalOfAmplitudes:
@@ -150,6 +150,8 @@ class AmplitudeResults(Results):
             "lagrangian": terms.lagrangian,
         }
         details = {"strong": terms.strong, "repulsion": terms.repulsion, "advice": self.advice}
+        if self.is_kept:
+            details["is_kept"] = True
         return StoredPart(datasets, {"cumulant": details})
 
     @staticmethod
@@ -169,4 +171,4 @@ class AmplitudeResults(Results):
             lagrangian=datasets["lagrangian"],
             repulsion=details["repulsion"],
         )
-        return {"terms": terms, "advice": details["advice"]}
+        return {"terms": terms, "advice": details["advice"], "is_kept": "is_kept" in details}

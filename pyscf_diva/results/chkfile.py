@@ -34,7 +34,7 @@ from pyscf_diva.results.results import SHOWN, FrozenOrbitals, Results, StoredPar
 from pyscf_diva.solvers.pks import Ensemble
 
 # The newest format. Results are written in the oldest one that holds their kind.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _KEY = "diva"
 # The Löwdin orbitals come from the mean field.
 _STORED = tuple(name for name in SHOWN if name != "oao_coeff")

@@ -13,6 +13,7 @@ import pytest
 from pyscf import diva, fci, lib, scf
 from support import DATA, H2, WATER, energy_of_rdms, entry, hubbard, molecule, rhf, solve
 
+from pyscf_diva.results import chkfile
 from pyscf_diva.results.results import SHOWN
 from pyscf_diva.run import listener
 
@@ -87,6 +88,14 @@ def test_format_4_opens(name, spin):
     assert loaded.converged and loaded.e_tot == pytest.approx(fresh.e_tot, abs=1e-7)
     assert loaded.triples() == pytest.approx(fresh.triples(), abs=1e-8)
     assert loaded.Gradients().kernel() == pytest.approx(fresh.Gradients().kernel(), abs=1e-6)
+
+
+def test_format_5_opens_and_keeps_its_state():
+    mol = molecule("Be 0 0 0; H 0 0 1.35", "sto-3g", spin=1)
+    loaded = diva.DIVA(mol.UHF(), "cumulant").update_from_chk(DATA / "format5.chk")
+    stored = loaded.e_tot
+    assert stored > solve(mol.UHF(), functional="cumulant").e_tot + 0.05
+    assert loaded.set(chkfile=None).kernel(loaded.make_rdm1()) == pytest.approx(stored, abs=1e-8)
 
 
 def test_loaded_results_keep_their_own_functional(path):
@@ -223,7 +232,7 @@ def test_a_file_of_another_u(path):
 
 
 def newer(file):
-    file["diva/format_version"][()] = 5
+    file["diva/format_version"][()] = chkfile.FORMAT_VERSION + 1
 
 
 def altered(file):
