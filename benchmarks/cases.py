@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import methodcaller
 
 import numpy as np
 from pyscf import diva, gto
@@ -75,7 +76,8 @@ class Case:
 
     ``goal`` is for the ratio to it.
     ``with_ac0`` runs AC0, and ``options`` are then those of its reference. ``with_forces`` times
-    the nuclear gradient too.
+    the nuclear gradient too. ``step`` is timed on the finished calculation, and its ``peer`` on
+    the finished CCSD. ``natural_orbitals`` is MP2's occupation below which they are frozen.
     """
 
     mean_field: Callable
@@ -85,6 +87,9 @@ class Case:
     options: dict = field(default_factory=dict)
     with_ac0: bool = False
     with_forces: bool = False
+    step: Callable | None = None
+    peer: Callable | None = None
+    natural_orbitals: float | None = None
 
 
 def molecule(atom, basis, integrals="stored", spin=0):
@@ -165,6 +170,41 @@ SEARCHES = {
     name: Case(molecule(atom, "cc-pvdz"), "one search", 1, 1.5, AMPLITUDES | {"frozen": frozen})
     for name, atom, frozen in (("ozone", OZONE, 3), ("p-benzyne", BENZYNE, 6))
 }
+
+
+def after_cumulant(mean_field, frozen, step, peer=None, **more):
+    options = AMPLITUDES | {"frozen": frozen}
+    return Case(mean_field, peer and "CCSD", options=options, step=step, peer=peer, **more)
+
+
+def four_states(mean_field, frozen, kind, peer):
+    def step(calc):
+        if not calc.Excitations(kind).run(nstates=4).converged.all():
+            raise RuntimeError("not converged")
+
+    return after_cumulant(mean_field, frozen, step, methodcaller(peer, nroots=4))
+
+
+FORMALDEHYDE = "C 0 0 -0.603; O 0 0 0.605; H 0 0.935 -1.182; H 0 -0.935 -1.182"
+FORMALDEHYDE_DZ, ITS_TRIPLET = (molecule(FORMALDEHYDE, "aug-cc-pvdz", spin=spin) for spin in (0, 2))
+SPECTRA = {
+    "singlets of formaldehyde": four_states(FORMALDEHYDE_DZ, 2, "singlet", "eomee_ccsd_singlet"),
+    "triplets of formaldehyde": four_states(FORMALDEHYDE_DZ, 2, "triplet", "eomee_ccsd_triplet"),
+    "flips of its triplet": four_states(ITS_TRIPLET, 2, "flip", "eomsf_ccsd"),
+    "singlets of benzene": four_states(BENZENE_DZ, 6, "singlet", "eomee_ccsd_singlet"),
+}
+TRIPLES = methodcaller("triples", fading=True), methodcaller("ccsd_t")
+ESTIMATE = {
+    "triples of benzene": after_cumulant(BENZENE_DZ, 6, *TRIPLES),
+    "triples of allyl": after_cumulant(molecule(ALLYL, "cc-pvdz", spin=1), 3, *TRIPLES),
+    "estimate of benzene/cc-pVTZ": after_cumulant(
+        molecule(BENZENE, "cc-pvtz", "fitted"),
+        6,
+        methodcaller("best_estimate"),
+        natural_orbitals=5e-5,
+    ),
+}
+KOHN_SHAM = {"v_xc of benzene": after_cumulant(BENZENE_DZ, None, methodcaller("kohn_sham"))}
 LARGE = {
     "benzene": Case(BENZENE_DZ, "CCSD", with_ac0=True),
 } | {
@@ -212,3 +252,4 @@ SOLIDS = {
 }
 THREADS = [*MOLECULES, "GNOF, benzene/cc-pVDZ, one search", "benzene, in 2.5 GB"]
 ALL = MOLECULES | ACCURATE | LATTICES | GROWTH | PAIR_GROWTH | SOLIDS | LARGE | CUMULANT | SEARCHES
+ALL |= SPECTRA | ESTIMATE | KOHN_SHAM

@@ -13,7 +13,7 @@ from collections import Counter
 import blas  # noqa: F401
 import cases
 import numpy as np
-from pyscf import cc, scf
+from pyscf import cc, mp, scf
 
 from pyscf_diva import AC0, DIVA, hamiltonian
 from pyscf_diva.hamiltonian import split
@@ -79,6 +79,9 @@ def repeat(case, alone):
     scf_peak = peak_megabytes()
     correction = AC0(mf) if case.with_ac0 else None
     calc = (correction.reference if correction else DIVA(mf)).set(**case.options)
+    if case.natural_orbitals:
+        frozen, orbitals = mp.MP2(mf, frozen=calc.frozen).run().make_fno(case.natural_orbitals)
+        calc = DIVA(mf, mo_coeff=orbitals).set(**case.options | {"frozen": frozen})
     seconds = timed(calc.kernel if correction else lambda: calc.run().v_hxc)
     if not calc.converged:
         raise RuntimeError("not converged")
@@ -88,10 +91,14 @@ def repeat(case, alone):
         found["ac0"] = timed(correction.kernel)
     if case.with_forces and not alone:
         found["forces"] = timed(calc.Gradients().kernel)
+    if case.step:
+        found["step"] = timed(lambda: case.step(calc))
     found |= {"scf_peak": scf_peak, "peak": peak_megabytes()}
     if case.baseline == "CCSD" and not alone:
         solver = coupled_cluster(mf, calc.frozen)
         baseline = timed(solver.kernel)
+        if case.peer:
+            found["peer"] = timed(lambda: case.peer(solver))
         if case.with_forces:
             found["baseline_forces"] = timed(solver.nuc_grad_method().kernel)
     elif case.baseline == "one search":

@@ -7,7 +7,7 @@ import os
 import statistics
 import subprocess
 import sys
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import cases
@@ -97,6 +97,20 @@ def cumulant():
             row("the same with forces", "", *times, 0.5, "", "", "")
 
 
+def follow_ups(group):
+    columns = "system", "orbitals", "minimum / s", "then / s", "CCSD / s", "its peer / s"
+    header(*columns, "ratio of the sums", "of the steps", "to the minimum", "peak / MB")
+    for name in group:
+        found = measure(name, True, 0)
+        own = found["seconds"], found["step"]
+        others = [""] * 4
+        if "peer" in found:
+            peer = found["baseline"], found["peer"]
+            others = [f"{x:.3g}" for x in (*peer, sum(own) / sum(peer), own[1] / peer[1])]
+        times = (f"{seconds:.3g}" for seconds in own)
+        row(name, found["size"], *times, *others, f"{own[1] / own[0]:.2g}", f"{found['peak']:.0f}")
+
+
 def pair_growth():
     header("system", "orbitals", "DIVA / s", "evaluations", "one / ms", "its exponent", "peak / MB")
     last = None
@@ -152,6 +166,9 @@ TABLES = {
     "molecules": lambda: ratios(cases.MOLECULES, OF_MATRICES),
     "accurate": lambda: ratios(cases.ACCURATE, OF_ORBITALS),
     "cumulant": cumulant,
+    "spectra": partial(follow_ups, cases.SPECTRA),
+    "estimate": partial(follow_ups, cases.ESTIMATE),
+    "kohn-sham": partial(follow_ups, cases.KOHN_SHAM),
     "searches": lambda: ratios(cases.SEARCHES, {}),
     "large": large,
     "lattices": lambda: ratios(cases.LATTICES, OF_MATRICES),

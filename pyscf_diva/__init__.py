@@ -10,6 +10,7 @@ from pyscf import scf as _scf
 from pyscf_diva import addons, lattice, plot  # noqa: F401 (addons extends DIVA)
 from pyscf_diva.addons.ac0 import AC0
 from pyscf_diva.addons.curve import scan
+from pyscf_diva.addons.kohn_sham import kohn_sham
 from pyscf_diva.functionals import (
     Functional,
     OrbitalFunctional,
@@ -21,7 +22,7 @@ from pyscf_diva.method import DIVA
 from pyscf_diva.run.inversion import invert
 from pyscf_diva.run.workbench import check_gradient, decompose
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "AC0",
     "DIVA",
@@ -33,6 +34,7 @@ __all__ = [
     "check_gradient",
     "decompose",
     "invert",
+    "kohn_sham",
     "lattice",
     "plot",
     "scan",

@@ -87,7 +87,10 @@ class Factors:
         return integrals.reshape(left.shape[:-1] + right.shape[:-1])
 
     def coulomb(self, gamma: Array) -> Array:
-        """J of a symmetric matrix, from packed vectors."""
+        """J of a matrix, or of each in a stack, from packed vectors."""
+        if gamma.ndim == 3:
+            fields = self.dot(product(folded(gamma), self.vectors), self.vectors)
+            return fields.astype(gamma.dtype)[:, pair_numbers(self.size)]
         charges = self.signs * summed(np.matmul, folded(gamma), self.vectors)
         return by_rows(lambda rows: rows @ charges, self.vectors)[pair_numbers(self.size)]
 
@@ -156,8 +159,8 @@ def with_exchange(
     packed: Factors, orbitals: Array, n: Array, precision: DTypeLike
 ) -> tuple[Array, Array]:
     """L_pqP in these orbitals and this precision, and in double K of their occupations n."""
-    size = len(orbitals)
-    vectors = np.empty((size, size, len(packed)), precision)
+    size, count = orbitals.shape
+    vectors = np.empty((count, count, len(packed)), precision)
 
     def take(places: slice, sign: float, half: Array, whole: Array) -> Array:
         vectors[..., places] = whole.swapaxes(0, 1)

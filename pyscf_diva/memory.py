@@ -96,6 +96,17 @@ def refuse_many_amplitudes(
     refuse_excess(what, floats, max_memory, f"{cure} diva.AC0 needs far less.")
 
 
+def refuse_large_response(floats: int, size: int, max_memory: float) -> None:
+    if not fits_orbital_run(floats, max_memory):
+        cure = "Raise it, or take fewer states, frozen or a smaller basis."
+        refuse_excess(f"The response of {size} orbitals", floats, max_memory, cure)
+
+
+def refuse_large_fit(floats: int, max_memory: float) -> None:
+    if not fits_orbital_run(floats, max_memory):
+        refuse_excess("Holding the factorised integrals", floats, max_memory, "Raise it.")
+
+
 def refuse_large_triples(floats: int, max_memory: float) -> None:
     if not fits_orbital_run(floats, max_memory):
         refuse_excess("The triples correction", floats, max_memory, "Raise it.")

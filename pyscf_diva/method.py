@@ -184,8 +184,11 @@ class DIVA(lib.StreamObject):
     to_rhf: ClassVar[Callable[..., MeanField]]
     to_casscf: ClassVar[Callable[..., Any]]
     polarizability: ClassVar[Callable[..., Array]]
+    Excitations: ClassVar[Callable[..., Any]]
     spin_square: ClassVar[Callable[..., tuple[float, float]]]
     correlations: ClassVar[Callable[..., Any]]
+    best_estimate: ClassVar[Callable[..., Any]]
+    kohn_sham: ClassVar[Callable[..., Any]]
     triples: ClassVar[Callable[..., float]]
     _with_k_points: ClassVar[type[DIVA]]
 

@@ -95,9 +95,13 @@ def zeros(shape: tuple[int, ...], precision: DTypeLike) -> Array:
     return result
 
 
-def add_to(total: Array, term: Array) -> None:
-    """``total += term``."""
-    for_pieces(lambda k: np.add(total[k], term[k], out=total[k]), len(total), total.size)
+def add_to(total: Array, term: Array, factor: float = 1) -> None:
+    """``total += factor * term``."""
+
+    def add(rows: slice) -> None:
+        total[rows] += term[rows] if factor == 1 else factor * term[rows]
+
+    for_pieces(add, len(total), total.size)
 
 
 def product(left: Array, right: Array) -> Array:

@@ -11,10 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyscf.data import nist
 
+from pyscf_diva.addons.excitations import Excitations, lines_of
+from pyscf_diva.density import Array
 from pyscf_diva.hamiltonian.basis import NO_SITES
 from pyscf_diva.method import DIVA, results_of
 from pyscf_diva.records import Bands, Curve, Cycle, ExactPotential, Ionisation
 from pyscf_diva.results import Results
+from pyscf_diva.results.kohn_sham import KohnSham, nuclei_of
 from pyscf_diva.results.per_cell import CellResults
 
 if TYPE_CHECKING:
@@ -22,6 +25,10 @@ if TYPE_CHECKING:
 
 
 __all__ = ["convergence", "curve", "occupations", "potential", "spectrum"]
+
+# A line through a molecule has so many points, and goes on for so many bohr on both sides.
+_POINTS = 400
+_MARGIN = 4.0
 
 
 def _results(calc: DIVA) -> Results:
@@ -151,17 +158,52 @@ def occupations(calc: DIVA, ax: Axes | None = None, **style: Any) -> Axes:
     return _draw(ax, results.mo_occ, style, first=0, xlabel="natural orbital", ylabel="occupation")
 
 
-def potential(calc: DIVA | ExactPotential, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw the potential ``calc.v_hxc``, site by site.
+def _draw_in_space(
+    ax: Axes | None, system: KohnSham, line: ArrayLike | None, style: dict[str, Any]
+) -> Axes:
+    if line is None:
+        nuclei = nuclei_of(system)
+        distances = np.linalg.norm(nuclei[:, None] - nuclei, axis=2)
+        first, second = nuclei[[0, distances[0].argmax()]]
+        direction = (second - first) / distances[0].max() if len(nuclei) > 1 else np.eye(3)[2]
+        line, origin = [first - _MARGIN * direction, second + _MARGIN * direction], _MARGIN
+    else:
+        origin = 0.0
+    if np.shape(line) != (2, 3):
+        raise ValueError("line must be its two ends in bohr, of the shape (2, 3).")
+    start, stop = np.asarray(line, dtype=float)
+    points = np.linspace(start, stop, _POINTS)
+    ax = _axes(ax)
+    rows = np.atleast_2d(system.v_xc(points))
+    for row, spin in zip(rows, ("up", "down"), strict=False):
+        label: dict[str, Any] = (
+            {"label": f"{style.get('label', 'spin')} {spin}"} if len(rows) == 2 else {}
+        )
+        ax.plot(np.linalg.norm(points - start, axis=1) - origin, row, **style | label)
+    ax.set(xlabel="distance / bohr", ylabel=r"$v_\mathrm{xc}$ / Eh")
+    if len(rows) == 2:
+        ax.legend()
+    return ax
+
+
+def potential(
+    calc: KohnSham | DIVA | ExactPotential,
+    ax: Axes | None = None,
+    line: ArrayLike | None = None,
+    **style: Any,
+) -> Axes:
+    """Draw ``v_xc`` of a Kohn–Sham system along a line, or ``calc.v_hxc`` site by site.
 
     Args:
-        calc: A calculation that has run, or the result of ``diva.invert``.
+        calc: The result of ``kohn_sham`` or of ``diva.invert``, or a calculation that has run.
         ax: The matplotlib axes to draw on. By default those of a new figure.
+        line: Its two ends in bohr, for a Kohn–Sham system. Distances count from the first. By
+            default it runs through the first atom, where they are 0, and the one furthest from it.
         **style: Keywords for ``ax.plot``, such as ``label`` or ``color``.
 
     Returns:
-        The axes, with a new line that has one point for each site. If the potential has a
-        spin axis, there is one line for each spin.
+        The axes, with a new line that has one point for each site, or 400 in space. If the
+        potential has a spin axis, there is one line for each spin.
 
     Raises:
         ValueError: If the basis is linearly dependent, and so has no sites.
@@ -173,6 +215,10 @@ def potential(calc: DIVA | ExactPotential, ax: Axes | None = None, **style: Any)
         >>> [line.get_label() for line in ax.lines]
         ['Müller', 'RHF']
     """
+    if isinstance(calc, KohnSham):
+        return _draw_in_space(ax, calc, line, style)
+    if line is not None:
+        raise ValueError("Only a potential in space has a line. Draw calc.kohn_sham().")
     if not isinstance(calc, ExactPotential) and _results(calc).site_occ is None:
         raise ValueError(f"There is no potential to draw: {NO_SITES}")
     # Rounded, or the axis of a uniform potential would span its rounding errors.
@@ -208,17 +254,48 @@ def convergence(calc: DIVA, ax: Axes | None = None, **style: Any) -> Axes:
     return ax
 
 
-def spectrum(calc: DIVA | Ionisation | Bands, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw the ionisation energies of the extended Koopmans theorem as sticks.
+def _draw_sticks(ax: Axes | None, places: Array, heights: Array, style: dict[str, Any]) -> Axes:
+    ax = _axes(ax)
+    # A stick is three points: its foot, its top, and a NaN that breaks the line.
+    breaks = np.full(len(places), np.nan)
+    points = np.column_stack([np.zeros_like(heights), heights, breaks]).ravel()
+    ax.plot(np.repeat(places, 3), points, **style)
+    return ax
+
+
+def _draw_lines(ax: Axes | None, lines: Excitations, style: dict[str, Any]) -> Axes:
+    states = lines_of(lines)
+    ax = _axes(ax)
+    style = {"markevery": slice(1, None, 3), **_with_markers(style)}
+    if states.dipoles is None:
+        places, heights = states.e, states.singles
+        labels = {"xlabel": "excitation energy", "ylabel": "share of single excitations"}
+    else:
+        places, heights = states.e * nist.HARTREE2EV, lines.oscillator_strength()
+        labels = {"xlabel": "excitation energy / eV", "ylabel": "oscillator strength"}
+    ax = _draw_sticks(ax, places, heights, style)
+    if (unsure := ~states.converged).any():
+        colour = ax.lines[-1].get_color()
+        ax.scatter(places[unsure], np.nan_to_num(heights[unsure]), 80, colour, marker="x")
+    ax.set(**labels)
+    return ax
+
+
+def spectrum(
+    calc: Excitations | DIVA | Ionisation | Bands, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw excitations, or the ionisation energies of the extended Koopmans theorem, as sticks.
 
     Args:
-        calc: A calculation that has run, or the result of its ``ekt()``.
+        calc: ``Excitations`` that have run, or a calculation that has, or its ``ekt()``.
         ax: The matplotlib axes to draw on. By default those of a new figure.
         **style: Keywords for ``ax.plot``, such as ``label`` or ``color``.
 
     Returns:
-        The axes, with one new line that holds all sticks. Each stands at an ionisation energy
-        in eV, and is as high as its strength. With k-points, those of all k are drawn.
+        The axes, with one new line that holds all sticks. Each stands at its energy in eV,
+        and is as high as its strength. An excitation has a dot, so that a dark one shows, and a
+        cross if it has not converged. Without a dipole, its height is its share of singles. With
+        k-points, the ionisations of all k are drawn.
 
     Examples:
         >>> mol = gto.M(atom="H 0 0 0; H 0 0 0.74", basis="6-31g", verbose=0)
@@ -226,15 +303,13 @@ def spectrum(calc: DIVA | Ionisation | Bands, ax: Axes | None = None, **style: A
         >>> print(f"{ax.lines[0].get_xdata()[0]:.1f} eV")
         16.2 eV
     """
+    if isinstance(calc, Excitations):
+        return _draw_lines(ax, calc, style)
     if not isinstance(calc, (Ionisation, Bands)):
         _results(calc)  # raises unless it is a calculation that has run
         calc = calc.ekt()
     energies = np.hstack([[], *calc.energies])
     strengths = np.hstack([[], *calc.strengths])
-    ax = _axes(ax)
-    # A stick is three points: its foot, its top, and a NaN that breaks the line.
-    breaks = np.full(len(energies), np.nan)
-    heights = np.column_stack([np.zeros_like(strengths), strengths, breaks]).ravel()
-    ax.plot(np.repeat(energies * nist.HARTREE2EV, 3), heights, **style)
+    ax = _draw_sticks(ax, energies * nist.HARTREE2EV, strengths, style)
     ax.set(xlabel="ionisation energy / eV", ylabel="strength", ylim=(0, 1.05))
     return ax

@@ -19,12 +19,13 @@ StopReason = Literal["converged", "max_cycle", "jammed", "interrupted"]
 PairKind = Literal["core", "lone pair", "bond", "broken bond"]
 
 
-class _Record:
+class Record:
     """Lets ``record["e_tot"]`` work too, as with the dict that PySCF gives to its callbacks."""
 
     def keys(self) -> list[str]:
         """The names of the fields."""
-        return [field.name for field in fields(self)]  # type: ignore[arg-type]
+        names = (field.name for field in fields(self))  # type: ignore[arg-type]
+        return [name for name in names if not name.startswith("_")]
 
     def __contains__(self, key: str) -> bool:
         return key in self.keys()
@@ -36,7 +37,7 @@ class _Record:
 
 
 @dataclass(frozen=True)
-class Cycle(_Record):
+class Cycle(Record):
     """One cycle or step: an entry of ``calc.history``, and the argument of a callback.
 
     Attributes:
@@ -72,7 +73,7 @@ class Cycle(_Record):
 
 
 @dataclass(frozen=True)
-class PseudoKohnSham(_Record):
+class PseudoKohnSham(Record):
     """The pseudo-Kohn–Sham (pKS) system h + diag(v_hxc), as ``calc.pks`` holds it.
 
     Where each spin has its own potential, all arrays have a leading spin axis of length 2.
@@ -96,7 +97,7 @@ class PseudoKohnSham(_Record):
 
 
 @dataclass(frozen=True)
-class SiteFunctional(_Record):
+class SiteFunctional(Record):
     """The minimum at given site occupations n, as ``calc.at_occupations(n)`` returns it.
 
     Attributes:
@@ -125,7 +126,7 @@ class SiteFunctional(_Record):
 
 
 @dataclass(frozen=True)
-class Interpolation(_Record):
+class Interpolation(Record):
     """The best convex combination of density matrices, as ``calc.interpolate(dms)`` returns it.
 
     Attributes:
@@ -150,7 +151,7 @@ class Interpolation(_Record):
 
 
 @dataclass(frozen=True)
-class Pair(_Record):
+class Pair(Record):
     """One electron pair, as ``calc.analyze()`` describes it.
 
     Attributes:
@@ -166,7 +167,7 @@ class Pair(_Record):
 
 
 @dataclass(frozen=True)
-class Analysis(_Record):
+class Analysis(Record):
     """The parts of the energy, the charges and the dipole, as ``calc.analyze()`` returns them.
 
     The five energies add up to ``calc.e_tot``.
@@ -203,7 +204,7 @@ class Analysis(_Record):
 
 
 @dataclass(frozen=True)
-class Correlations(_Record):
+class Correlations(Record):
     """Those between the sites, as ``calc.correlations()`` returns them.
 
     Attributes:
@@ -216,7 +217,7 @@ class Correlations(_Record):
 
 
 @dataclass(frozen=True)
-class Ionisation(_Record):
+class Ionisation(Record):
     """The lines of the extended Koopmans theorem, as ``calc.ekt()`` returns them.
 
     Attributes:
@@ -241,7 +242,7 @@ class Ionisation(_Record):
 
 
 @dataclass(frozen=True)
-class Bands(_Record):
+class Bands(Record):
     """What ``calc.ekt()`` returns with k-points: the fields of ``Ionisation``, for each k.
 
     ``bands[k]`` is the record of one k-point. Their numbers of lines can differ.
@@ -272,7 +273,7 @@ class Bands(_Record):
 
 
 @dataclass(frozen=True)
-class ExactPotential(_Record):
+class ExactPotential(Record):
     """The pKS system of a given density matrix, as ``diva.invert`` returns it.
 
     The fields mean what the results of ``DIVA`` with the same names do.
@@ -301,7 +302,7 @@ class ExactPotential(_Record):
 
 
 @dataclass(frozen=True)
-class Curve(_Record):
+class Curve(Record):
     """What ``diva.scan`` returns, in the order of its geometries.
 
     Attributes:
@@ -313,3 +314,26 @@ class Curve(_Record):
     e_tot: Array
     converged: NDArray[np.bool_]
     mo_occ: list[Array | None]
+
+
+@dataclass(frozen=True)
+class Estimate(Record):
+    """What ``calc.best_estimate()`` returns, in Eh.
+
+    Attributes:
+        e_tot: The sum of all others.
+        e_functional: The calculation's own ``e_tot``.
+        e_triples: Its fading triples.
+        e_short_range: The correlation at short range that the basis lacks.
+        e_relaxation: What the orbitals gain from further functions.
+        e_core: The correlation of the frozen core.
+        e_dropped: What MP2 gains from the empty orbitals that were frozen.
+    """
+
+    e_tot: float
+    e_functional: float
+    e_triples: float
+    e_short_range: float
+    e_relaxation: float
+    e_core: float
+    e_dropped: float

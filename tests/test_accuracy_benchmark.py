@@ -161,7 +161,7 @@ def test_one_run_serves_with_and_without_the_triples(parts, tmp_path, monkeypatc
 
     def counted(mf):
         runs.append(diva.DIVA(mf, "cumulant").run())
-        return parts.methods.Solution(runs[-1].e_tot, "", triples=runs[-1].triples)
+        return parts.methods.Solution(runs[-1].e_tot, "", calc=runs[-1])
 
     monkeypatch.setitem(parts.methods.METHODS, "cumulant", counted)
     store = parts.store.Store(tmp_path)
@@ -201,4 +201,4 @@ def test_the_full_plan_names_only_known_methods(parts):
     cases = parts.curves.curve_cases(plan) + parts.barriers.barrier_cases(plan)
     cases += parts.gaps.gap_cases(plan) + parts.hubbard.square_cases(plan)
     named = {*plan.methods, *plan.lattice_methods, *(method for _, method in cases)}
-    assert named <= {*parts.methods.METHODS, *parts.methods.WITHOUT_TRIPLES}
+    assert named <= {*parts.methods.METHODS, *parts.methods.FOLLOW_UPS}

@@ -7,7 +7,7 @@ from pyscf import diva, fci
 from support import ROOT, example_output, hubbard, onsite_eri, solve
 
 EXAMPLES = ROOT / "examples"
-SLOW = ("crystal.py", "states.py", "transition_state.py")
+SLOW = ("crystal.py", "states.py", "transition_state.py", "enthalpy.py", "kohn_sham.py")
 SWEEP = "U = 4.0: -5.174385, converged: True"
 # The errors in V_xc on the chain in a trap, which a test below derives by another route.
 V_XC_ERRORS = {"muller": 0.24, "tows-pastor": 0.33, "pnof7": 0.21, "cumulant": 0.03}
@@ -18,6 +18,11 @@ EXPECTED = {
     "exact_potential.py": "".join(
         f"{name:12} misses the exact V_xc by {error:.2f}\n" for name, error in V_XC_ERRORS.items()
     ),
+    "enthalpy.py": "ΔH(298 K) = -2",
+    "exchange_coupling.py": "2J = -4828 /cm\n1.625 Å: 2J = -541 /cm\n  2.0 Å: 2J = -51 /cm",
+    "kohn_sham.py": "3 bohr: E_xc = -2.1",
+    "spectrum.py": "1     A2  0.14",
+    "tour.py": "best estimate  -76.4",
     "working_day.py": "H2 vibrates at 43",
     "frequencies.py": "largest force: 0.0000 Eh/bohr\nfrequencies in 1/cm: [17",
     "geometry.py": "bond length: 0.7522 Å",

@@ -29,6 +29,7 @@ def test_pyscf_is_not_a_package_of_ours():
 def test_the_public_names():
     public = {"DIVA", "Functional", "Power", "check_gradient", "decompose", "lattice", "plot"}
     public |= {"PairFunctional", "OrbitalFunctional", "RangeSeparated", "invert", "AC0", "scan"}
+    public |= {"kohn_sham"}
     assert set(diva.__all__) == public
 
 

@@ -6,6 +6,7 @@ A new switch by size needs a row in ``SWITCHES``.
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
+from itertools import product
 
 import crystals
 import numpy as np
@@ -29,6 +30,13 @@ SWITCHES = [
     ("factors", "_BATCH", 0, "vectors are transformed in batches"),
     ("factors", "_SHORTEST_BATCH", 16, "of this length"),
     ("factors", "_MOST_IN_DOUBLE", 0, "in single precision, for AC0 and the triples"),
+    ("cumulant.tensors", "_THIN", 1, "many small products, in place of a copy"),
+    ("response.footprint", "_BATCH", 0, "one product with the Hessian at a time"),
+    ("hamiltonian.integrals.own_fit", "_BATCH", 5000, "three-centre integrals in batches"),
+    ("estimate.short_range", "_BATCH", 10**5, "the grid in blocks"),
+    ("estimate.relaxation", "_SHARE_OF_MEMORY", 1e-4, "the natural orbitals in several passes"),
+    ("real_space.iteration", "_BATCH", 10**6, "the grid in blocks"),
+    ("real_space.iteration", "_SHARE_OF_MEMORY", 0, "AOs on the grid are made anew"),
     ("ac0.energy", "_BATCH", 1, "groups in batches"),
     ("hamiltonian.short_range", "_POINTS", 300, "the grid in blocks"),
     ("hamiltonian.short_range", "_MOST_POINTS", 300, "and in parts, for forces"),
@@ -69,6 +77,7 @@ LITTLE_MEMORY = 1e-3
 # Single precision rounds at 6e-8, and the rounded terms are of about 1 Eh at most. What is of the
 # first order in the state also has the error that the tolerance of the gap leaves.
 TOLERANCES = {"energy": 5e-7, "triples": 5e-7, "forces": 1e-5, "rdm2": 1e-4, "ekt": 1e-4}
+TOLERANCES |= {"roots": 5e-6, "estimate": 2e-6, "v_xc": 2e-4}
 # A pair functional is nearly flat in rotations among full orbitals, which its 2-RDM shows.
 RDM2_OF_PAIRS = 2e-3
 TIGHT = {"conv_tol": 1e-10, "conv_tol_gap": 2e-6, "chkfile": None}
@@ -146,6 +155,8 @@ def answers(mf, method, frozen=None, forces=True, max_memory=4000, **options):
         found["forces"] = calc.nuc_grad_method().set(max_memory=max_memory).kernel()
     if method in ("cumulant", "odc12"):
         found["triples"] = calc.triples()
+        kinds = (None, "flip")[: 1 + (max_memory > 1)]
+        found["roots"] = [calc.Excitations(kind).kernel(2) for kind in kinds]
     if not isinstance(method, diva.RangeSeparated):
         found["ekt"] = np.hstack(calc.ekt().energies).min()
         found["rdm2"] = rdm2_in_aos(calc.set(max_memory=4000))
@@ -229,6 +240,24 @@ def test_so_it_does_with_little_memory(method, integrals, shell, frozen):
             patch.setattr(mean_field(integrals, shell).with_df, "max_memory", LITTLE_MEMORY)
         large = answers_of(method, integrals, shell, frozen, max_memory=LITTLE_MEMORY)
     assert_same(large, small, method)
+
+
+@pytest.mark.parametrize(
+    ("integrals", "shell"),
+    [
+        pytest.param(*case, marks=[pytest.mark.slow] * (case != ("fitted", "closed")))
+        for case in product(MOLECULAR, ATOMS)
+    ],
+)
+def test_the_estimate_and_the_potential_are_the_same_on_the_large_side(integrals, shell):
+    def found():
+        calc = diva.DIVA(mean_field(integrals, shell), "cumulant").set_frozen().run(**TIGHT)
+        potential = calc.kohn_sham().v_xc([[0, 0, 0.5], [1, 1, 1]])
+        return {"estimate": calc.best_estimate().e_tot, "v_xc": potential}
+
+    small = found()
+    with large_side():
+        assert_same(found(), small)
 
 
 @pytest.mark.parametrize(("shell", "share"), [("closed", 0.5), ("open", 0)])

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy
 
-from .methods import WITHOUT_TRIPLES
+from .methods import FOLLOW_UPS
 from .report import cell, table
 from .systems import stretched
 
@@ -17,7 +17,7 @@ def geometries(plan):
 
 def methods(plan):
     """AC0 and the triples have no 1-RDM."""
-    return [method for method in plan.methods if method not in ("AC0", *WITHOUT_TRIPLES)]
+    return [method for method in plan.methods if method not in ("AC0", *FOLLOW_UPS)]
 
 
 def density_cases(plan):

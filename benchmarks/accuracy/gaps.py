@@ -42,15 +42,17 @@ def square_cyclobutadiene(side, to_hydrogen):
     )
 
 
+def methods(plan):
+    return (*plan.leading_methods, "cumulant, by a flip")
+
+
 def gap_cases(plan):
     return [
-        case
-        for gap in plan.gaps
-        for case in product(gap.reaction, (gap.reference, *plan.leading_methods))
+        case for gap in plan.gaps for case in product(gap.reaction, (gap.reference, *methods(plan)))
     ]
 
 
 def gap_table(plan, store):
     columns = {f"{gap.name}, {gap.reference}": (gap.reaction, gap.reference) for gap in plan.gaps}
     title = "Singlet less triplet: error in kcal/mol"
-    return table_of_each(title, columns, plan.leading_methods, store)
+    return table_of_each(title, columns, methods(plan), store)

@@ -11,7 +11,7 @@ import numpy
 from pyscf import diva, lib
 from threadpoolctl import threadpool_limits
 
-from .methods import METHODS, WITHOUT_TRIPLES, self_consistent
+from .methods import FOLLOW_UPS, METHODS, first_step, self_consistent
 
 
 def attempt(function, *arguments):
@@ -53,16 +53,16 @@ def timed(function, *arguments):
 
 @lru_cache(maxsize=1)
 def run(method, mf):
-    """The last run is kept, for the method that adds its triples."""
+    """The last run is kept, for the methods that go on from it."""
     return timed(METHODS[method], mf)
 
 
 def solve(system, method, mf):
-    solution, seconds = run(WITHOUT_TRIPLES.get(method, method), mf)
+    solution, seconds = run(first_step(method), mf)
     record = verdict(solution.problem) | {"energy": float(solution.energy), "seconds": seconds}
-    if method in WITHOUT_TRIPLES:
-        triples, seconds = timed(solution.triples)
-        record["energy"] += float(triples)
+    if method in FOLLOW_UPS:
+        changes, seconds = timed(FOLLOW_UPS[method][1], solution.calc, system)
+        record |= changes
         record["seconds"] += seconds
     elif system.density:
         record |= density(mf, solution.make_rdm1())
@@ -81,7 +81,7 @@ def measure(system, methods, store):
     start = time.process_time()
     with threadpool_limits(1), lib.with_omp_threads(1):
         scf = attempt(mean_field, system)
-        for method in sorted(methods, key=lambda name: WITHOUT_TRIPLES.get(name, name)):
+        for method in sorted(methods, key=first_step):
             record = scf
             if "mf" in scf:
                 record = attempt(solve, system, method, scf["mf"]) | {"scf_seconds": scf["seconds"]}

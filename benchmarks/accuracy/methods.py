@@ -5,14 +5,17 @@ from functools import partial
 from typing import NamedTuple
 
 from pyscf import cc, diva, fci, mcscf, mp, mrpt
+from pyscf.data.elements import chemcore
+
+from pyscf_diva.addons.excitations import lines_of
 
 FIXED_K = 3
 STANDARD = ("Hartree–Fock", "MP2", "B3LYP", "CCSD")
 OF_GAMMA = ("hf", "muller", "Power(0.6)", "ca", "cga", "range-separated")
 OF_ORBITALS = ("gu", "bbc1", "bbc2", "ml", "ml-sic")
 OF_PAIRS = ("pnof5", "pnof7", "pnof7s", "gnof", "gnofm")
-OF_AMPLITUDES = ("cumulant", "cumulant + triples", "odc12")
-LEADING = ("MP2", "CCSD", "cumulant", "cumulant + triples", "AC0")
+OF_AMPLITUDES = ("cumulant", "cumulant + triples", "cumulant + fading triples", "odc12")
+LEADING = ("MP2", "CCSD", "cumulant", "cumulant + triples", "cumulant + fading triples", "AC0")
 FOR_MOLECULES = (*STANDARD, *OF_AMPLITUDES, "AC0", *OF_GAMMA, *OF_ORBITALS, *OF_PAIRS)
 FOR_LARGER_MOLECULES = (*STANDARD, *OF_AMPLITUDES, "AC0", "muller", "pnof5", "gnof", "gnofm")
 FOR_LATTICES = (
@@ -21,8 +24,6 @@ FOR_LATTICES = (
     "tows-pastor, scaling",
 )
 FOR_SQUARES = ("cumulant", "cumulant, unrestricted", "AC0", "pnof7", "tows-pastor, scaling")
-# Each of these adds the triples to the run of another method.
-WITHOUT_TRIPLES = {"CCSD(T)": "CCSD", "cumulant + triples": "cumulant"}
 
 
 class Solution(NamedTuple):
@@ -31,7 +32,7 @@ class Solution(NamedTuple):
     energy: float
     problem: str
     make_rdm1: Callable | None = None
-    triples: Callable = lambda: 0.0
+    calc: object = None
 
 
 def unconverged(**steps):
@@ -61,12 +62,12 @@ def mp2(mf):
     return Solution(calc.e_tot, unconverged(SCF=mf), partial(calc.make_rdm1, ao_repr=True))
 
 
-def ccsd(mf):
+def ccsd(mf, frozen_core=False):
     if mf.mol.nelectron == 1:
         return hartree_fock(mf)
-    calc = cc.CCSD(mf).run(max_cycle=200)
+    calc = cc.CCSD(mf, frozen=chemcore(mf.mol) * frozen_core).run(max_cycle=200)
     problem = unconverged(SCF=mf, CCSD=calc)
-    return Solution(calc.e_tot, problem, partial(calc.make_rdm1, ao_repr=True), calc.ccsd_t)
+    return Solution(calc.e_tot, problem, partial(calc.make_rdm1, ao_repr=True), calc)
 
 
 def with_spin(calc, mol):
@@ -114,12 +115,22 @@ def nevpt2(mf, orbitals, electrons):
 def rdmft(mf, functional, **options):
     calc = diva.DIVA(mf, functional).run(**options)
     problem = "" if calc.converged else calc.stop_reason
-    return Solution(calc.e_tot, problem, calc.make_rdm1, calc.triples)
+    return Solution(calc.e_tot, problem, calc.make_rdm1, calc)
 
 
 def unrestricted_cumulant(mf):
     """On a bipartite lattice it starts from a Néel state."""
     return rdmft(mf.to_uhf(), "cumulant")
+
+
+def by_a_flip(mf):
+    """A singlet is the lowest flip of the triplet at its geometry, but for the one at 0."""
+    if mf.mol.spin:
+        return rdmft(mf, "cumulant")
+    triplet = rdmft(self_consistent(mf.mol.copy().set(spin=2).UHF()), "cumulant")
+    flips = triplet.calc.Excitations("flip").run(nstates=2)
+    problem = triplet.problem or ("" if flips.converged.all() else "flips")
+    return Solution(flips.e_tot[abs(flips.e).argmax()], problem)
 
 
 def ac0(mf):
@@ -143,6 +154,9 @@ METHODS = {
     "tows-pastor, scaling": partial(rdmft, functional="tows-pastor", algorithm="scaling"),
     "cumulant": partial(rdmft, functional="cumulant"),
     "cumulant, unrestricted": unrestricted_cumulant,
+    "cumulant, frozen core": lambda mf: rdmft(mf, "cumulant", frozen=chemcore(mf.mol)),
+    "cumulant, by a flip": by_a_flip,
+    "CCSD, frozen core": partial(ccsd, frozen_core=True),
     "odc12": partial(rdmft, functional="odc12"),
     "AC0": ac0,
     "Hartree–Fock": hartree_fock,
@@ -157,3 +171,38 @@ METHODS = {
     ),
     "NEVPT2(4,4)": partial(nevpt2, orbitals={"B1u": 2, "B2g": 1, "B3g": 1}, electrons=4),
 }
+
+
+def coupled_cluster_triples(calc, system):
+    return {"energy": calc.e_tot + calc.ccsd_t()} if calc else {}
+
+
+def triples(calc, system, fading):
+    return {"energy": calc.e_tot + calc.triples(fading)}
+
+
+def excited_states(calc, system, kind):
+    lines = calc.Excitations(kind).run(nstates=system.states)
+    found = {"e": lines.e.tolist(), "strengths": lines.oscillator_strength().tolist()}
+    found["irreps"] = lines_of(lines).irreps
+    return found | ({} if lines.converged.all() else {"status": "unconverged", "reason": "roots"})
+
+
+# Each of these goes on from the run of another method, and returns what it changes in its record.
+FOLLOW_UPS = {
+    "CCSD(T)": ("CCSD", coupled_cluster_triples),
+    "CCSD(T), frozen core": ("CCSD, frozen core", coupled_cluster_triples),
+    "cumulant + triples": ("cumulant", partial(triples, fading=False)),
+    "cumulant + fading triples": ("cumulant", partial(triples, fading=True)),
+    "with fading triples": ("cumulant, frozen core", partial(triples, fading=True)),
+    "best estimate": (
+        "cumulant, frozen core",
+        lambda calc, _: {"energy": (found := calc.best_estimate()).e_tot, "parts": dict(found)},
+    ),
+    "cumulant, singlets": ("cumulant, frozen core", partial(excited_states, kind="singlet")),
+    "cumulant, triplets": ("cumulant, frozen core", partial(excited_states, kind="triplet")),
+}
+
+
+def first_step(method):
+    return FOLLOW_UPS[method][0] if method in FOLLOW_UPS else method

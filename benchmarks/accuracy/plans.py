@@ -6,6 +6,7 @@ from .curves import Curve, given_curve
 from .gaps import Gap, methylene, square_cyclobutadiene
 from .hubbard import given_squares
 from .methods import FOR_LARGER_MOLECULES, FOR_LATTICES, FOR_MOLECULES, FOR_SQUARES, LEADING
+from .references import load
 from .systems import Lattice, diatomic, ring, square
 from .vibrations import Bond
 
@@ -32,6 +33,9 @@ class Plan:
     dimers: tuple  # by ASE's names
     dimer_basis: str  # of all atoms but hydrogen
     bonds: tuple
+    quest: tuple  # by their names in data/quest.json
+    quest_basis: str
+    estimates: tuple  # by their places in data/estimates.json
 
 
 FULL = Plan(
@@ -117,6 +121,9 @@ FULL = Plan(
         Bond("C", "O", 1.14),
         Bond("F", "F", 1.45),
     ),
+    quest=tuple(entry["name"] for entry in load("quest")),
+    quest_basis="aug-cc-pvtz",
+    estimates=tuple(range(len(load("estimates")["reactions"]))),
 )
 
 FEW = ("Hartree–Fock", "MP2", "AC0", "muller", "gu", "pnof5")
@@ -141,4 +148,7 @@ SMALL = Plan(
     dimers=("Water_dimer",),
     dimer_basis="6-31g",
     bonds=(Bond("H", "H", 0.745),),
+    quest=("BH",),
+    quest_basis="6-31g",
+    estimates=(0,),  # H2
 )

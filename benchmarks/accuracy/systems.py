@@ -23,12 +23,17 @@ class Molecule:
     spin: int = 0
     density: bool = False
     hydrogen_basis: str = ""  # if it is another
+    second_row_basis: str = ""  # likewise, for S and Cl
+    states: int = 0  # the excited states that are wanted, with their irreps
 
     def mean_field(self):
         basis = self.basis
         if self.hydrogen_basis:
             basis = {"default": basis} | dict.fromkeys(("H", "ghost-H"), self.hydrogen_basis)
-        mol = gto.M(atom=list(self.atoms), basis=basis, spin=self.spin, verbose=0)
+        if self.second_row_basis:
+            basis = {"default": basis} | dict.fromkeys(("S", "Cl"), self.second_row_basis)
+        options = {"spin": self.spin, "symmetry": bool(self.states), "verbose": 0}
+        mol = gto.M(atom=list(self.atoms), basis=basis, **options)
         return (scf.UHF if self.spin else scf.RHF)(mol)
 
 
@@ -72,12 +77,15 @@ def g2(name, basis):
     return Molecule(f"{name} {basis}", atoms, basis, spin=round(sum(entry["magmoms"] or [0])))
 
 
+def atoms_of(text):
+    lines = (line.split() for line in text.split(";"))
+    return tuple((line[0], tuple(map(float, line[1:]))) for line in lines)
+
+
 def bh76(name):
     """A reactant or a transition state of data/barriers.json. All are neutral."""
     entry = references.load("barriers")["species"][name]["mol"]
-    lines = (line.split() for line in entry["atom"].split(";"))
-    atoms = tuple((line[0], tuple(map(float, line[1:]))) for line in lines)
-    return Molecule(name, atoms, entry["basis"], spin=entry["spin"])
+    return Molecule(name, atoms_of(entry["atom"]), entry["basis"], spin=entry["spin"])
 
 
 def stretched(name, basis, factor, density=False):

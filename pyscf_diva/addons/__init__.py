@@ -2,10 +2,13 @@
 
 from pyscf_diva.addons import (
     active_space,
+    best_estimate,
     entry_points,
+    excitations,
     grad,
     handover,
     hessian,
+    kohn_sham,
     polarizability,
     scanner,
     solids,
@@ -15,10 +18,13 @@ from pyscf_diva.addons import (
 
 __all__ = [
     "active_space",
+    "best_estimate",
     "entry_points",
+    "excitations",
     "grad",
     "handover",
     "hessian",
+    "kohn_sham",
     "polarizability",
     "scanner",
     "solids",

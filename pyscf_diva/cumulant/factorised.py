@@ -139,6 +139,12 @@ class FactorisedTerms:
         self.room = room
         self._ladder = Ladder(factors, room.spare)
 
+    def with_room(self, room: Room) -> FactorisedTerms:
+        return FactorisedTerms(self.factors, room)
+
+    def ladder(self, matrices: Array, antisymmetric: int) -> Array:
+        return self._ladder(matrices, antisymmetric)
+
     def _particle_ladder(self, spins: Spins, orbitals: Array, t: Blocks) -> tuple[Blocks, Array]:
         """Σ (ac|bd) t_ijcd, and its part of λ."""
         weak = spins.columns(orbitals).weak
@@ -151,7 +157,7 @@ class FactorisedTerms:
             pairs = t[k][_independent_pairs(spins, first, second)]
             stacks.append(sandwiched(weak[first], pairs, weak[second]))
             antisymmetric += len(pairs) * spins.is_antisymmetric(first, second)
-        fields = self._ladder(np.concatenate(stacks), antisymmetric)
+        fields = self.ladder(np.concatenate(stacks), antisymmetric)
         by_block = np.split(fields, np.cumsum([len(stack) for stack in stacks[:-1]], dtype=int))
 
         residual = [zeros(block.shape, block.dtype) for block in t]

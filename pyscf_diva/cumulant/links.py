@@ -10,6 +10,19 @@ from pyscf_diva.density import Array, pair_sum
 _FIRST_LIMIT = 0.21
 
 
+def _root_curvature(x: Array, roots: int, first: Array, second: Array) -> Array:
+    """That of so many square roots in turn, at diag(x) along two matrices.
+
+    Each root S of X has δX = S δS + δS S, which is differentiated once more.
+    """
+    curvature = np.zeros(())
+    for _ in range(roots):
+        x = np.sqrt(x)
+        first, second = first / pair_sum(x), second / pair_sum(x)
+        curvature = (curvature - first @ second - second @ first) / pair_sum(x)
+    return curvature
+
+
 class KeepingTheTrace:
     """Ours: γ is 1 − P and Q, and t is c with (1 − P)^⅛ and (1 − Q)^⅛ on its indices.
 
@@ -25,6 +38,12 @@ class KeepingTheTrace:
         """a⁸ − b⁸ = (a − b) (a + b) (a² + b²) (a⁴ + b⁴) gives the divided differences."""
         root = (1 - x) ** (1 / 8)
         return root, -1 / (pair_sum(root) * pair_sum(root**2) * pair_sum(root**4))
+
+    def fractions_curvature(self, x: Array, first: Array, second: Array) -> Array:
+        return np.zeros_like(first)
+
+    def damping_curvature(self, x: Array, first: Array, second: Array) -> Array:
+        return _root_curvature(1 - x, 3, first, second)
 
     def pair_amplitude(self, n: float) -> float:
         return float(np.sqrt(n))
@@ -42,6 +61,12 @@ class PartialTrace:
 
     def damping(self, x: Array) -> tuple[Array, Array]:
         return np.ones(len(x)), np.zeros((len(x), len(x)))
+
+    def fractions_curvature(self, x: Array, first: Array, second: Array) -> Array:
+        return -_root_curvature(0.25 - x, 1, first, second)
+
+    def damping_curvature(self, x: Array, first: Array, second: Array) -> Array:
+        return np.zeros_like(first)
 
     def pair_amplitude(self, n: float) -> float:
         """It stays off n = ½, where the slope is infinite."""

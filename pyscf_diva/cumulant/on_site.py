@@ -11,7 +11,8 @@ t without arrows is the block ↑↓.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Blocks, Spins
 from pyscf_diva.cumulant.tensors import add_to, as_matrix, crossed, product, zeros
 from pyscf_diva.density import Array, transpose
+from pyscf_diva.factors import Factors
+from pyscf_diva.packing import triangle
 
 # Two indices of one block of t: the number of the block among ↑↑, ↑↓ and ↓↓, and the two axes.
 Leg = tuple[int, int, int]
@@ -67,6 +70,21 @@ class OnSiteTerms:
     repulsion: Array
     basis: Array
     room: Room
+
+    @cached_property
+    def factors(self) -> Factors:
+        """One vector for each site."""
+        p, q = triangle(self.basis.shape[1])
+        vectors = self.basis.T[p] * self.basis.T[q] * np.sqrt(abs(self.repulsion))
+        return Factors(vectors, np.where(self.repulsion < 0, -1.0, 1.0))
+
+    def with_room(self, room: Room) -> OnSiteTerms:
+        return replace(self, room=room)
+
+    def ladder(self, matrices: Array, antisymmetric: int) -> Array:
+        basis = self.basis.astype(matrices.dtype)
+        on_sites = (basis @ matrices * basis).sum(axis=2) * self.repulsion.astype(basis.dtype)
+        return basis.T * on_sites[:, None, :] @ basis
 
     def _legs(self, spins: Spins, orbitals: Array, t: Blocks) -> tuple[dict[Leg, _OnSites], Array]:
         """All legs, and φ_μi↑ φ_μj↓ with the rows (ij)."""

@@ -14,6 +14,7 @@ from pyscf_diva.cumulant.open_shell import OpenShell
 from pyscf_diva.cumulant.room import Room
 from pyscf_diva.cumulant.spins import Blocks, Spins
 from pyscf_diva.density import Array
+from pyscf_diva.factors import Factors
 
 
 class Link(Protocol):
@@ -30,6 +31,11 @@ class Link(Protocol):
 
     def damping(self, x: Array) -> tuple[Array, Array]:
         """The factor that each of its four indices gives to t_ijab / c_ijab."""
+
+    def fractions_curvature(self, x: Array, first: Array, second: Array) -> Array:
+        """The second derivative of that function of a matrix, at diag(x) along two matrices."""
+
+    def damping_curvature(self, x: Array, first: Array, second: Array) -> Array: ...
 
     def pair_amplitude(self, n: float) -> float:
         """The way back: |c| of a single pair whose weak orbital has this occupation."""
@@ -59,6 +65,15 @@ class Contraction(Protocol):
 
     @property
     def room(self) -> Room: ...
+
+    @property
+    def factors(self) -> Factors:
+        """Packed."""
+
+    def with_room(self, room: Room) -> Contraction: ...
+
+    def ladder(self, matrices: Array, antisymmetric: int) -> Array:
+        """Σ (pr|qs) x_rs for a stack, of which the first so many are ``antisymmetric``."""
 
     def fields(
         self, spins: Spins, orbitals: Array, occupations: Array, t: Blocks

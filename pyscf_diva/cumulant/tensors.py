@@ -15,6 +15,9 @@ from pyscf_diva.parallel import zeros as zeros
 
 Elementwise = Callable[[Array], Array]
 
+# A tensor that is this many times smaller than another is worth many small products with it.
+_THIN = 4
+
 
 def as_matrix(tensor: Array, rows: int = 2) -> Array:
     """Its first ``rows`` indices number the rows, and the others the columns."""
@@ -58,6 +61,60 @@ def traced_with_packed(whole: Array, packed: Array) -> Array:
     """Σ whole_rqP packed_rpP, where the second has only its pairs r ≥ p."""
     numbers = pair_numbers(len(whole))
     return summed(lambda rows, pairs: traced(rows, packed[pairs], 1), whole, numbers)
+
+
+def _in_memory_order(indices: str, tensor: Array) -> tuple[str, Array]:
+    order = sorted(range(tensor.ndim), key=lambda axis: -tensor.strides[axis])
+    return "".join(indices[axis] for axis in order), tensor.transpose(order)
+
+
+def contracted(first: str, left: Array, second: str, right: Array, result: str) -> Array:
+    """As ``numpy.einsum``, where each index stands twice. One tensor may have a further first axis.
+
+    The larger tensor is not copied if its summed indices lie together in memory, or its free ones.
+    """
+    first, second = ("#" * (x.ndim > len(own)) + own for own, x in ((first, left), (second, right)))
+    if left.size < right.size:
+        first, left, second, right = second, right, first, left
+    first, left = _in_memory_order(first, left)
+    sizes = dict(zip(first + second, left.shape + right.shape, strict=True))
+    inner = "".join(index for index in first if index in second)
+    outer = "".join(index for index in first if index not in second)
+    further = "".join(each for each in _in_memory_order(second, right)[0] if each not in first)
+
+    def grouped(indices: str, tensor: Array, *groups: str) -> Array:
+        tensor = tensor.transpose([indices.index(index) for index in "".join(groups)])
+        return contiguous(tensor).reshape([prod(sizes[k] for k in group) for group in groups])
+
+    def matrix(indices: str, tensor: Array, rows: str, columns: str) -> Array:
+        if _in_memory_order(indices, tensor)[0] == columns + rows:
+            return grouped(indices, tensor, columns, rows).T
+        return grouped(indices, tensor, rows, columns)
+
+    is_thin = right.size * _THIN < left.size and inner[0] != first[0] and inner[-1] != first[-1]
+    if is_thin and inner in first:
+        before, after = first.split(inner)
+        small = matrix(second, right, further, inner)
+        terms = by_rows(lambda rows: small @ rows, grouped(first, left, before, inner, after))
+        order = before + further + after
+    elif outer and outer in first[1:-1] and right.size < left.size * _THIN:
+        before, after = first.split(outer)
+        both = (
+            grouped(first, left, before, outer, after),
+            grouped(second, right, before, after, further),
+        )
+        terms = summed(lambda x, y: (x @ y).sum(axis=0), *both)
+        order = outer + further
+    elif first == inner + outer:
+        terms = product(matrix(second, right, further, inner), grouped(first, left, inner, outer))
+        order = further + outer
+    else:
+        terms = product(matrix(first, left, outer, inner), matrix(second, right, inner, further))
+        order = outer + further
+    result = "#" * ("#" in order) + result
+    return terms.reshape([sizes[index] for index in order]).transpose(
+        list(map(order.index, result))
+    )
 
 
 def by_excitation(tensor: Array) -> Array:

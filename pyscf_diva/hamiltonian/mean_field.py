@@ -238,6 +238,29 @@ def has_atoms(mf: MeanField) -> bool:
     return not is_model(as_given(mf))
 
 
+def refuse_nonlocal(mf: MeanField, what: str, cure: str) -> None:
+    """For work that needs h to be −½∇² and a potential in space, for a molecule."""
+    if is_periodic(mf):
+        reason = "a crystal"
+    elif is_model(mf):
+        reason = "a lattice or another model"
+    elif mf.mol.has_ecp():
+        reason = "core potentials (ECPs)"
+    elif getattr(mf, "with_x2c", None):
+        reason = "x2c"
+    else:
+        return
+    raise NotImplementedError(f"{what} is not defined for {reason}. {cure}")
+
+
+def refuse_surroundings(mf: MeanField, what: str, cure: str) -> None:
+    """For work that needs that potential to be the nuclei's alone."""
+    if getattr(mf, "with_solvent", None) is not None:
+        raise NotImplementedError(f"{what} is not defined for a solvent. {cure}")
+    if not np.allclose(mf.get_hcore(), scf.hf.get_hcore(mf.mol), rtol=0, atol=1e-9):
+        raise NotImplementedError(f"{what} is not defined for MM charges or a field. {cure}")
+
+
 def real_symmetric(matrix: ArrayLike, name: str) -> Array:
     """Check matrices (..., n, n), and return them as plain floats, without PySCF's tags.
 

@@ -106,6 +106,12 @@ class AmplitudeResults(Results):
             lagrangian=transpose(rotation) @ terms.lagrangian @ rotation,
         )
 
+    def weak_occupations(self) -> Array:
+        """The largest occupation of a weak spin orbital, and the second largest."""
+        spins = self.terms.spins
+        weak = spins.columns(np.atleast_2d(self.active().mo_occ) / spins.weight).weak
+        return np.max([np.append(n, [0, 0])[:2] for n in weak], axis=0)
+
     def spin_square(self) -> float | None:
         """S_z² + ½ <S₊ S₋ + S₋ S₊>. That of a restricted run is 0 by symmetry."""
         strong = self.terms.strong

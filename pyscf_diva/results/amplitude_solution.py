@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pyscf_diva.cumulant.correlations import between_sites
 from pyscf_diva.cumulant.problem import AmplitudeProblem, AmplitudeState
 from pyscf_diva.cumulant.room import rough_precision
-from pyscf_diva.cumulant.tensors import along
+from pyscf_diva.cumulant.tensors import along, as_matrix, product
 from pyscf_diva.cumulant.two_rdm import CumulantRows
 from pyscf_diva.density import Array, transpose
 from pyscf_diva.hamiltonian import Hamiltonian
@@ -72,6 +74,24 @@ class AmplitudeSolution(Solution[AmplitudeResults]):
         densities += np.einsum("smm,tnn->stmn", gamma, gamma)
         equal = densities[0, 0] + densities[1, 1] - up**2 - down**2
         return equal + densities[0, 1] + densities[1, 0], 2 * (flips + up * down) - equal
+
+    @staticmethod
+    def cumulant_on(results: AmplitudeResults, stacks: Sequence[Array]) -> list[Array]:
+        natural = results.natural_state()
+        precision = rough_precision(natural.spins)
+        cumulant = CumulantRows(natural.spins, tuple(x.astype(precision) for x in natural.t))
+        active = results.frozen.active(len(stacks[0]))
+        turned = [
+            as_matrix(along(own.T, along(own.T, x[active, active], 0), 1)).astype(precision)
+            for own, x in zip(natural.rotation, stacks, strict=True)
+        ]
+        applied = [np.zeros(x.shape) for x in stacks]
+        for first, rotation in enumerate(natural.rotation):
+            for rows, vector in zip(applied[first][active], rotation, strict=True):
+                for second, x in enumerate(turned):
+                    row = product(as_matrix(cumulant.row(first, second, vector), 1), x)
+                    rows[active] += rotation @ row / natural.spins.weight
+        return applied
 
     @staticmethod
     def floats_beside_rdm2(results: AmplitudeResults) -> int:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pyscf_diva.density import Array, Density, transpose
@@ -19,6 +21,20 @@ def _functional(results: Results) -> FunctionalOfMatrix | None:
     return results.functional if isinstance(results.functional, FunctionalOfMatrix) else None
 
 
+def _exchange_weights(results: Results) -> Array:
+    """B of all orbitals, of the shape (spins, n, n)."""
+    functional = _functional(results)
+    active = results.active().density()
+    weights = None if functional is None else functional.exchange_weights(active)
+    if weights is None:
+        raise NotImplementedError(
+            f'{results.functional!r} defines no two-particle density matrix. "muller", "gnof" '
+            "and most other built-in functionals do."
+        )
+    n = results.density().occupations
+    return with_frozen(results.frozen, weights, n[:, :, None] * n[:, None, :])
+
+
 class MatrixSolution(Solution[Results]):
     @property
     def integrals(self) -> Integrals:
@@ -31,8 +47,8 @@ class MatrixSolution(Solution[Results]):
         lagrangian = None if functional is None else functional.lagrangian(hamiltonian, density)
         if lagrangian is None:
             raise NotImplementedError(
-                f"{self.results.functional!r} defines no two-particle density matrix, which the "
-                'ionisation energies need. "muller", "gnof" and most other built-in functionals do.'
+                f"{self.results.functional!r} defines no two-particle density matrix, which ekt "
+                'and kohn_sham need. "muller", "gnof" and most other built-in functionals do.'
             )
         reaction = hamiltonian.reaction_field(2 * density.matrix.mean(axis=0))[1]
         return lagrangian + density.to_natural(reaction) * density.occupations[:, None, :]
@@ -66,19 +82,17 @@ class MatrixSolution(Solution[Results]):
         return [(one_body + interaction + solvation, self.results.e_tot)]
 
     @staticmethod
+    def cumulant_on(results: Results, stacks: Sequence[Array]) -> list[Array]:
+        each_spin = zip(
+            results.density().occupations, _exchange_weights(results), stacks, strict=True
+        )
+        return [(np.outer(n, n) - weights)[:, :, None] * x for n, weights, x in each_spin]
+
+    @staticmethod
     def rdm2(results: Results) -> TwoParticle:
         """η_p η_r δ_pq δ_rs − B_pq δ_ps δ_qr, the second term for equal spins alone."""
-        functional = _functional(results)
-        active = results.active().density()
-        weights = None if functional is None else functional.exchange_weights(active)
-        if weights is None:
-            raise NotImplementedError(
-                f'{results.functional!r} defines no two-particle density matrix. "muller", "gnof" '
-                "and most other built-in functionals do."
-            )
-        n = results.density().occupations
-        weights = with_frozen(results.frozen, weights, n[:, :, None] * n[:, None, :])
-        if len(n) == 1:
+        weights = _exchange_weights(results)
+        if len(weights) == 1:
             return pair_density(results.mo_occ, results.mo_occ, 2 * weights[0])
         up, down = results.mo_occ
         return (

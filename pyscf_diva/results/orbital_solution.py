@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pyscf_diva.density import Array
@@ -70,6 +72,15 @@ class OrbitalSolution(Solution[OrbitalResults]):
 
         direct = on_sites(coulomb) - on_bonds(exchange + transfer)
         return 2 * direct, 2 * (on_bonds(coulomb - transfer) - on_sites(exchange))
+
+    @staticmethod
+    def cumulant_on(results: OrbitalResults, stacks: Sequence[Array]) -> list[Array]:
+        coulomb, exchange, transfer = _weights(results)
+        (n,), (x,) = results.density().occupations, stacks
+        p = np.arange(len(n))
+        applied = (np.outer(n, n) - exchange - transfer)[:, :, None] * x
+        applied[p, p] += (coulomb - 2 * np.outer(n, n)) @ x[p, p]
+        return [applied]
 
     @staticmethod
     def rdm2(results: OrbitalResults) -> TwoParticle:

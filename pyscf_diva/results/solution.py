@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic
@@ -83,6 +84,15 @@ class Solution(ABC, Generic[SomeResults]):
     @abstractmethod
     def rdm2(results: SomeResults) -> TwoParticle:
         """In the natural orbitals. It needs no Hamiltonian."""
+
+    @staticmethod
+    @abstractmethod
+    def cumulant_on(results: SomeResults, stacks: Sequence[Array]) -> list[Array]:
+        """Σ Δ_pqrs x_rsP for each spin of p, summed over that of r, without holding Δ whole.
+
+        Δ is the 2-RDM less Hartree–Fock's of γ. Each spin has a symmetric x (n, n, P), in its
+        natural orbitals.
+        """
 
     def between_sites(self) -> tuple[Array, Array] | None:
         """Γ_μμνν and Γ_μννμ, summed over spin, up to an antisymmetric part. None without spin."""

@@ -39,9 +39,14 @@ def check_choice(name: str, value: object) -> None:
         raise ValueError(f"Unknown {name} {value!r}. Use one of {valid}{array}.")
 
 
-def _check_count(name: str, value: object) -> None:
+def check_count(name: str, value: object) -> None:
     if isinstance(value, bool) or not (isinstance(value, Integral) and int(value) > 0):
         raise ValueError(f"{name} must be a positive integer, not {value!r}.")
+
+
+def check_tolerance(name: str, value: object) -> None:
+    if not (isinstance(value, Real) and float(value) > 0):
+        raise ValueError(f"{name} must be a positive number, not {value!r}.")
 
 
 def check_limits(holder: Any) -> None:
@@ -82,12 +87,10 @@ class Options:
         for name in _CHOICES:
             check_choice(name, values[name])
         for name in _TOLERANCES:
-            value = values[name]
-            if not (isinstance(value, Real) and float(value) > 0):
-                raise ValueError(f"{name} must be a positive number, not {value!r}.")
-        _check_count("max_cycle", values["max_cycle"])
+            check_tolerance(name, values[name])
+        check_count("max_cycle", values["max_cycle"])
         if values["searches"] is not None:
-            _check_count("searches", values["searches"])
+            check_count("searches", values["searches"])
         for name in ("callback", "step_callback"):
             if not (values[name] is None or callable(values[name])):
                 raise TypeError(f"{name} must be a function or None, not {values[name]!r}.")

@@ -150,3 +150,16 @@ def test_random_stretched_molecules(seed):
     runs = stress_cumulant.both_runs(seed)
     allowed = ["ok", "unconverged"] if runs[0].mol.charge else ["ok"]
     assert stress_cumulant.verdict(runs, exact(runs[0])) in allowed
+
+
+@pytest.mark.parametrize(
+    ("atom", "basis", "energy"),
+    [
+        ("H 0 0 0; H 0 0 2.6", "cc-pvdz", -1.003652),
+        pytest.param("Be 0 0 0; O -1.11 -0.05 -2.12", "sto-3g", -88.153672, marks=pytest.mark.slow),
+    ],
+)
+def test_an_inverted_pair_wins_only_if_it_gains_more_than_a_twin_would(atom, basis, energy):
+    """Each of these is the minimum that is nearest to FCI."""
+    calc = solve(molecule(atom, basis).RHF(), functional="cumulant")
+    assert calc.e_tot == pytest.approx(energy, abs=2e-6)

@@ -13,9 +13,9 @@ ROWS = json.loads((DATA / "cumulant.json").read_text())["cumulant"]
 QUICK = ("H2O frozen", "CH2")
 
 
-def logged_triples(calc):
+def logged_triples(calc, fading=False):
     calc.set(verbose=2, stdout=io.StringIO())
-    return calc.triples(), calc.stdout.getvalue()
+    return calc.triples(fading), calc.stdout.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def in_spin_orbitals(calc):
     return calc.mo_occ.ravel()[order], h, g - g.transpose(0, 1, 3, 2), dm2
 
 
-def plain_triples(calc):
+def plain_triples(calc, fading=False):
     """Fourth order in spin orbitals, from the public density matrices alone."""
     n, h, g, dm2 = in_spin_orbitals(calc)
     o, v = slice(calc.mol.nelectron), slice(calc.mol.nelectron, None)
@@ -64,6 +64,9 @@ def plain_triples(calc):
     holes, strong = np.linalg.eigh(lagrangian[o, o] / np.sqrt(np.outer(n[o], n[o])))
     room = np.sqrt(np.outer(1 - n[v], 1 - n[v]))
     particles, weak = np.linalg.eigh((fock - lagrangian)[v, v] / room)
+    if fading:
+        factors = np.append(2 * n[o] - 1, 1 - 2 * n[v]).clip(min=0) ** 0.25
+        dm2 = np.einsum("pqrs,p,q,r,s->pqrs", dm2, *[factors] * 4)
     turn = [scipy.linalg.block_diag(strong, weak)] * 4
     g, dm2 = (np.einsum("wxyz,wp,xq,yr,zs", x, *turn, optimize=True) for x in (g, dm2))
     t = dm2[o, o, v, v]
@@ -90,6 +93,7 @@ def plain_triples(calc):
 def test_the_formula_in_spin_orbitals(atom, basis, spin):
     calc = solve(molecule(atom, basis, spin=spin).UHF(), functional="cumulant", searches=1)
     assert calc.triples() == pytest.approx(plain_triples(calc), rel=1e-4, abs=1e-14)
+    assert calc.triples(True) == pytest.approx(plain_triples(calc, True), rel=1e-4, abs=1e-14)
 
 
 @pytest.mark.parametrize("functional", ["cumulant", "odc12"])
@@ -113,7 +117,10 @@ def test_two_electrons_have_none(atom):
 
 def test_warnings_and_refusals():
     stretched = solve(rhf("H 0 0 0; H 0 0 2.5"), functional="cumulant", searches=1)
-    assert "overshoot" in logged_triples(stretched)[1]
+    assert "fading=True" in logged_triples(stretched)[1]
+    assert "WARN" not in logged_triples(stretched, fading=True)[1]
+    with pytest.raises(TypeError, match="True or False"):
+        stretched.triples("yes")
     assert "not converged" in logged_triples(diva.DIVA(rhf(), "cumulant").run(max_cycle=1))[1]
     with pytest.raises(NotImplementedError, match="no amplitudes"):
         solve(rhf()).triples()

@@ -119,7 +119,6 @@ class Integrals(ABC):
 
     def for_first_pairs(self, terms: Contraction, gamma: Array) -> Interaction:
         """A rough tier, from what ``for_amplitudes`` has returned and a guess at γ."""
-        assert isinstance(terms, FactorisedTerms)
         return rough_tier(terms.factors, gamma)
 
     def coulomb_derivative(self, dm: Array, max_memory: float) -> Array:

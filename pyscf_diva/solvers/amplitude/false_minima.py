@@ -27,6 +27,8 @@ HANDICAP = 0.15
 _USUAL_INVERSION = 0.25
 # It has gained about this much for each unit beyond, which is its handicap.
 _GAIN_BY_INVERSION = 0.05
+# The handicap is at least this. A stretched bond has an inverted twin, a mEh or two lower.
+_GAIN_OF_A_TWIN = 0.003
 # A minimum that lacks more variance than this is on its way to a smeared electron.
 _USUAL_VARIANCE = 0.025
 # It has gained about this much for each unit beyond.
@@ -67,5 +69,6 @@ def judged(problem: AmplitudeProblem, point: AmplitudePoint) -> tuple[str | None
     if missing > _MISSING_VARIANCE:
         return "an electron is smeared over distant fragments", HANDICAP * problem.scale
     handicap = _GAIN_BY_VARIANCE * max(missing - _USUAL_VARIANCE, 0.0)
-    handicap += _GAIN_BY_INVERSION * max(point.inversion - _USUAL_INVERSION, 0.0)
+    if point.inversion > _USUAL_INVERSION:
+        handicap += max(_GAIN_OF_A_TWIN, _GAIN_BY_INVERSION * (point.inversion - _USUAL_INVERSION))
     return None, handicap * problem.scale
