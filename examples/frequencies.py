@@ -5,11 +5,11 @@ from pyscf.geomopt.geometric_solver import optimize
 from pyscf.hessian import thermo
 
 mol = gto.M(atom="O 0 0 0.12; H 0 0.78 -0.47; H 0 -0.78 -0.47", basis="6-31g", verbose=0)
-forces = diva.DIVA(mol.RHF(), "gnof").nuc_grad_method().as_scanner()
+forces = diva.DIVA(mol.RHF(), "cumulant").nuc_grad_method().as_scanner()
 optimised = optimize(forces)
 
-# A fresh run might find another of GNOF's minima, whose forces do not vanish here.
-calc = diva.DIVA(optimised.RHF(), "gnof").run(start=forces.base)
+# With start, the run stays on the minimum that the optimiser has followed.
+calc = diva.DIVA(optimised.RHF(), "cumulant").run(start=forces.base)
 print(f"largest force: {abs(calc.nuc_grad_method().kernel()).max():.4f} Eh/bohr")
 
 modes = thermo.harmonic_analysis(optimised, calc.Hessian().kernel())

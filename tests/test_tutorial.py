@@ -49,4 +49,4 @@ def test_the_readme_gives_the_energy_that_it_shows():
     session = {}
     exec(code, session)
     (shown,) = re.findall(r"# (\S+) Eh", code)
-    assert_same_output(str(session["calc"].e_tot), shown)
+    assert_same_output(str(session["estimate"].e_tot), shown)

@@ -43,7 +43,7 @@ def test_it_is_size_consistent_and_the_same_in_any_frame_and_for_either_spin_tre
     mol = molecule(BH + "; H 0 0 50", spin=1)
     mol.set_geom_(Rotation.from_rotvec([0.3, 1, -0.5]).apply(mol.atom_coords()), unit="bohr")
     atom = estimate(molecule("H", spin=1).UHF())
-    assert estimate(mol.UHF()).e_tot == pytest.approx(alone.e_tot + atom.e_tot, abs=1e-5)
+    assert estimate(mol.ROHF()).e_tot == pytest.approx(alone.e_tot + atom.e_tot, abs=1e-5)
 
 
 def test_fitted_integrals_cartesian_functions_and_ghosts():
@@ -58,7 +58,8 @@ def test_fitted_integrals_cartesian_functions_and_ghosts():
 
 def test_the_core_is_pyscfs_fitted_mp2():
     large = molecule("O 0 0 0; H 0 0 0.97", {"O": "cc-pwcvtz", "H": "cc-pvtz"}, spin=1)
-    mf = large.UHF().density_fit(df.aug_etb(large, 2.3)).run()
+    mf = large.UHF().density_fit("def2-universal-jkfit").run()
+    mf.with_df = df.DF(large, df.aug_etb(large, 2.3))
     expected = mp.MP2(mf).run().e_corr - mp.MP2(mf, frozen=1).run().e_corr
     assert estimate(molecule(large.atom, spin=1).UHF()).e_core == pytest.approx(expected, abs=5e-6)
 
