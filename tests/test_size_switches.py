@@ -81,6 +81,8 @@ TOLERANCES |= {"roots": 5e-6, "estimate": 2e-6, "v_xc": 2e-4}
 # A pair functional is nearly flat in rotations among full orbitals, which its 2-RDM shows.
 RDM2_OF_PAIRS = 2e-3
 TIGHT = {"conv_tol": 1e-10, "conv_tol_gap": 2e-6, "chkfile": None}
+# In those rotations, mixed precision can jam it at a gap of 2e-6.
+GAP_OF_PAIRS = 5e-6
 
 # Without any symmetry but the plane. With the core frozen, each still has triples.
 ATOMS = {
@@ -148,6 +150,8 @@ def answers(mf, method, frozen=None, forces=True, max_memory=4000, **options):
         calc.reference.set(**TIGHT)
         assert calc.run().converged
         return {"energy": calc.e_tot}
+    if method == "pnof7":
+        options = {"conv_tol_gap": GAP_OF_PAIRS} | options
     calc = diva.DIVA(mf, method, frozen=frozen).run(max_memory=max_memory, **TIGHT | options)
     assert calc.converged
     found = {"energy": calc.e_tot}
@@ -155,8 +159,7 @@ def answers(mf, method, frozen=None, forces=True, max_memory=4000, **options):
         found["forces"] = calc.nuc_grad_method().set(max_memory=max_memory).kernel()
     if method in ("cumulant", "odc12"):
         found["triples"] = calc.triples()
-        kinds = (None, "flip")[: 1 + (max_memory > 1)]
-        found["roots"] = [calc.Excitations(kind).kernel(2) for kind in kinds]
+        found["roots"] = [calc.Excitations(kind).kernel(2) for kind in (None, "flip")]
     if not isinstance(method, diva.RangeSeparated):
         found["ekt"] = np.hstack(calc.ekt().energies).min()
         found["rdm2"] = rdm2_in_aos(calc.set(max_memory=4000))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from pyscf.lib import logger
 
 from pyscf_diva.functionals import recipe
-from pyscf_diva.hamiltonian.mean_field import MeanField, is_model, spin_counts
+from pyscf_diva.hamiltonian.mean_field import MeanField, is_model
 from pyscf_diva.results import Results
 from pyscf_diva.run.settings import Options
 
@@ -60,11 +61,12 @@ def log_result(results: Results, options: Options, log: logger.Logger) -> None:
 
 def log_spin(results: Results, mf: MeanField, log: logger.Logger) -> None:
     """Of a run with an open shell or with two sets of orbitals. A magnet may break its spin."""
-    counts = spin_counts(mf)
-    square = results.spin_square() if log.verbose >= logger.WARN and len(counts) == 2 else None
+    _, occupations = results.by_spin(results.mo_coeff, results.mo_occ)
+    has_spins = np.ndim(occupations) == 2
+    square = results.spin_square() if log.verbose >= logger.WARN and has_spins else None
     if square is None:
         return
-    spin = abs(counts[0] - counts[1]) / 2
+    spin = abs(round(np.sum(occupations[0] - occupations[1]))) / 2
     log.note("<S^2> = %.6g  2S+1 = %.6g", square, math.sqrt(max(1 + 4 * square, 0)))
     if not is_model(mf) and square - spin * (spin + 1) > _OTHER_SPIN:
         log.warn(

@@ -102,8 +102,7 @@ def test_a_chkfile_asks_for_them_again(tmp_path):
     log = StringIO()
     loaded = diva.DIVA(rhf(WATER), "cumulant").update_from_chk(path).set(verbose=2, stdout=log)
     assert loaded.triples() == pytest.approx(calc.triples(), abs=1e-10)
-    with pytest.raises(ValueError, match="mo_coeff"):
-        loaded.polarizability()
+    assert loaded.polarizability() == pytest.approx(calc.polarizability(), abs=1e-3)
     loaded.kernel(loaded.make_rdm1())
     assert "freezes other orbitals" in log.getvalue()
 

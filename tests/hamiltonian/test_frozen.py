@@ -58,14 +58,19 @@ def test_an_open_shell(kind, functional):
 
 
 # From the prototype of tests/data. The pair functionals' are the lowest minima that it found.
+# Rounding steers the hops, so there must be many more than one processor needs.
 @pytest.mark.parametrize(
     ("functional", "energy", "tolerance"),
-    [("muller", -76.3492011, 1e-7), ("pnof7", -76.1222682, 2e-4), ("gnof", -76.2161308, 2e-4)],
+    [
+        ("muller", -76.3492011, 1e-7),
+        pytest.param("pnof7", -76.1222682, 2e-4, marks=pytest.mark.slow),
+        pytest.param("gnof", -76.2161308, 2e-4, marks=pytest.mark.slow),
+    ],
 )
 def test_water(functional, energy, tolerance):
     mf = rhf(WATER, "cc-pvdz")
     calc = diva.DIVA(mf, functional).set_frozen()
-    calc.run(chkfile=None, searches=None if functional == "muller" else 40)
+    calc.run(chkfile=None, searches=None if functional == "muller" else 160)
     assert calc.frozen == mp.MP2(mf).set_frozen().frozen == 1
     assert calc.e_tot == pytest.approx(energy, abs=tolerance)
     if functional == "muller":

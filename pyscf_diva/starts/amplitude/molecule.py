@@ -22,6 +22,8 @@ from pyscf_diva.starts.amplitude.plan import MOST_PAIRS, AmplitudePlan
 
 # Open orbitals with a lower curvature than this may have another configuration nearby.
 _SOFT = 0.1
+# Orbitals for each spin make any stretched bond softer: H + F2 has 0.1, and only one minimum.
+_SOFT_IF_UNRESTRICTED = 0.03
 # Correlation cannot make up for a determinant that lies this many Eh higher. Those that win in
 # stretched C2 lie half as high.
 _NEARBY = 0.25
@@ -78,7 +80,8 @@ class MoleculePlan(AmplitudePlan):
             return True
         if not standing.all_agree or standing.curvature().is_negative:
             return False
-        if not (_is_open(first.point) and standing.curvature().value < _SOFT):
+        soft = _SOFT if self.spins.is_restricted else _SOFT_IF_UNRESTRICTED
+        if not (_is_open(first.point) and standing.curvature().value < soft):
             return True
         yield self._excited(first.point)
         return self.spins.is_restricted and standing.best is first
