@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from pyscf import gto
 from pyscf.data import elements
 from pyscf.lib import logger
@@ -26,9 +25,6 @@ from pyscf_diva.results.amplitude_solution import AmplitudeSolution
 from pyscf_diva.results.dropped_orbitals import dropped_energy
 from pyscf_diva.results.triples_energy import triples_energy
 from pyscf_diva.threads import single_blas_thread
-
-# A basis is diffuse if its least exponent is below this share of def2-QZVPP's.
-_DIFFUSE = 0.7
 
 
 def _refuse_unsupported(calc: DIVA) -> None:
@@ -56,30 +52,11 @@ def _refuse_unsupported(calc: DIVA) -> None:
         )
 
 
-def _least_exponent(shells: bases.Shells, momentum: int) -> float:
-    rows = (row for shell in shells if shell[0] == momentum for row in shell[1:])
-    return min((row[0] for row in rows if not isinstance(row, int)), default=np.inf)
-
-
 def _doubts(mol: gto.Mole, results: AmplitudeResults) -> list[str]:
-    atoms = np.flatnonzero(mol.atom_charges())
-    symbols = [mol.atom_pure_symbol(atom) for atom in atoms]
-    counts = np.diff(mol.aoslice_by_atom()[atoms, 2:]).ravel()
-    minimal = bases.in_basis(mol, lambda element: gto.basis.load("sto-3g", element), mol.cart)
-    fewest = np.diff(minimal.aoslice_by_atom()[minimal.atom_charges() > 0, 2:]).ravel()
     doubts = []
-    if (counts <= fewest).any():
+    if bases.is_minimal(mol):
         doubts.append("The basis is minimal, and no term can make up for that. Take cc-pVTZ.")
-
-    def is_diffuse(atom: int, element: str) -> bool:
-        momentum = int(mol.atom_charge(atom) > 4)
-        shells = (k for k in mol.atom_shell_ids(atom) if mol.bas_angular(k) == momentum)
-        least = min((mol.bas_exp(k).min() for k in shells), default=np.inf)
-        return bool(least < _DIFFUSE * _least_exponent(bases.further(element), momentum))
-
-    if mol.nelectron > mol.atom_charges().sum() and not any(
-        map(is_diffuse, atoms.tolist(), symbols)
-    ):
+    if mol.nelectron > mol.atom_charges().sum() and not bases.is_diffuse(mol):
         doubts.append("An anion needs diffuse functions, and has none. Take aug-cc-pVTZ.")
     if results.terms.spins.is_restricted and is_broken(2 * results.weak_occupations()[0]):
         doubts.append(
@@ -126,17 +103,13 @@ def best_estimate(calc: DIVA) -> Estimate:
     def report(done: int, total: int) -> None:
         progress.show_progress(f"{done} of {total} triples")
 
-    def dropped() -> float:
-        dm = calc._scf.make_rdm1() if results.frozen.empty else np.zeros((2, 1, 1))
-        return dropped_energy(solution, np.asarray(dm) if np.ndim(dm) == 3 else dm[None] / 2)
-
     arguments = calc.mol, _orbitals(results), calc.max_memory
     terms = {
         "e_functional": lambda: results.e_tot,
         "e_short_range": lambda: short_range_energy(*arguments),
         "e_relaxation": lambda: relaxation_energy(*arguments),
         "e_core": lambda: core_energy(*arguments),
-        "e_dropped": dropped,
+        "e_dropped": lambda: dropped_energy(solution, calc._scf),
         "e_triples": lambda: triples_energy(solution, True, report),
     }
     parts = {}

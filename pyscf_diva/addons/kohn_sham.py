@@ -15,9 +15,10 @@ from pyscf_diva.hamiltonian.reader import read
 from pyscf_diva.method import DIVA, results_of, solution_of
 from pyscf_diva.progress import Progress
 from pyscf_diva.results.amplitude_results import AmplitudeResults
+from pyscf_diva.results.correlated_state import of_solution
 from pyscf_diva.results.given_matrices import of_matrices
 from pyscf_diva.results.ionisation import refuse_scaling
-from pyscf_diva.results.kohn_sham import KohnSham, of_solution
+from pyscf_diva.results.kohn_sham import KohnSham
 from pyscf_diva.threads import threads_for
 
 # A larger density_error than this, for one electron, is worth a warning.

@@ -6,14 +6,19 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 from pyscf import df, gto
 from pyscf.data import elements
 from pyscf.lib.exceptions import BasisNotFoundError
+
+from pyscf_diva.density import Array, Indices
 
 Shells = list[Any]
 
 # Beyond krypton def2-QZVPP needs a core potential.
 _HEAVIEST = 36
+# A basis is diffuse if its least exponent is below this share of def2-QZVPP's.
+_DIFFUSE = 0.7
 
 
 def element_of(mol: gto.Mole, atom: int) -> str | None:
@@ -83,3 +88,31 @@ def in_basis(mol: gto.Mole, shells: Callable[[str], Shells], cart: bool = False)
         verbose=0,
         parse_arg=False,
     )
+
+
+def _functions_on_nuclei(mol: gto.Mole) -> Indices:
+    """How many each has. Ghosts do not count."""
+    first, last = mol.aoslice_by_atom()[mol.atom_charges() > 0, 2:].T
+    return last - first
+
+
+def is_minimal(mol: gto.Mole) -> bool:
+    """Whether any atom has no more functions than in STO-3G."""
+    minimal = in_basis(mol, lambda element: gto.basis.load("sto-3g", element), mol.cart)
+    return bool((_functions_on_nuclei(mol) <= _functions_on_nuclei(minimal)).any())
+
+
+def _least_exponents(mol: gto.Mole) -> Array:
+    """That of each nucleus: among its s functions up to beryllium, and else its p functions."""
+    least = np.full(mol.natm, np.inf)
+    for shell in range(mol.nbas):
+        atom = mol.bas_atom(shell)
+        if mol.bas_angular(shell) == int(mol.atom_charge(atom) > 4):
+            least[atom] = min(least[atom], mol.bas_exp(shell).min())
+    return least[mol.atom_charges() > 0]
+
+
+def is_diffuse(mol: gto.Mole) -> bool:
+    """Whether any atom has functions for an anion."""
+    usual = _least_exponents(in_basis(mol, further))
+    return bool((_least_exponents(mol) < _DIFFUSE * usual).any())

@@ -9,18 +9,17 @@ import numpy as np
 from pyscf_diva import memory
 from pyscf_diva.density import Array
 from pyscf_diva.estimate.mp2 import Canonical, mp2_energy
+from pyscf_diva.hamiltonian.mean_field import MeanField
 from pyscf_diva.results.amplitude_solution import AmplitudeSolution
 
 
-def dropped_energy(solution: AmplitudeSolution, dm: Array) -> float:
-    """``dm`` is the mean field's density matrix of each spin, (2, nao, nao).
-
-    MP2 starts from the determinant among the active orbitals that is nearest to it.
-    """
+def dropped_energy(solution: AmplitudeSolution, mf: MeanField) -> float:
+    """MP2 starts from the determinant among the active orbitals that is nearest to that of mf."""
     results = solution.results
     frozen = results.frozen
     if not frozen.empty:
         return 0.0
+    dm = np.reshape(mf.make_rdm1(), (-1, mf.mol.nao, mf.mol.nao))
     overlap = solution.hamiltonian.mf.get_ovlp()
     strong = results.terms.strong
     orbitals = results.density().orbitals.copy()

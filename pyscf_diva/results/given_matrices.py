@@ -14,7 +14,8 @@ from pyscf_diva import memory
 from pyscf_diva.cumulant.tensors import along, as_matrix
 from pyscf_diva.density import Array, transpose
 from pyscf_diva.hamiltonian import Hamiltonian
-from pyscf_diva.results.kohn_sham import CorrelatedState, KohnSham, kohn_sham_of
+from pyscf_diva.results.correlated_state import CorrelatedState, kohn_sham_of
+from pyscf_diva.results.kohn_sham import KohnSham
 
 # Orbitals are orthonormal, and the electrons are all there, to this.
 _EXACT = 2e-3

@@ -107,6 +107,13 @@ def test_a_chkfile_asks_for_them_again(tmp_path):
     assert "freezes other orbitals" in log.getvalue()
 
 
+def test_loaded_results_start_no_runs_with_another_core(tmp_path):
+    path = str(tmp_path / "water.chk")
+    by_keyword("muller").run(chkfile=path)
+    with pytest.raises(ValueError, match="mo_coeff"):
+        diva.DIVA(rhf(WATER)).update_from_chk(path).polarizability()
+
+
 @pytest.mark.parametrize("orbitals", [np.eye(13), np.eye(4), "natural", np.ones(13)])
 def test_wrong_orbitals_are_refused_at_once(orbitals):
     with pytest.raises(ValueError, match="mo_coeff must"):
