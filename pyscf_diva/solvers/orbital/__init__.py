@@ -1,1 +1,5 @@
-"""Minimisation over orbitals and occupations: one descent, and the search."""
+"""Minimisation over orbitals and occupations.
+
+From the outside in: `search` makes rough minimisations, and `finish` converges the winner. One is
+a `descent` on the `energy`. `sigma_pi` keeps AC0's conjugated bonds straight.
+"""

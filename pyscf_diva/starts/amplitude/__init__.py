@@ -1,1 +1,6 @@
-"""The searches of the cumulant functionals: one plan for molecules, and one for lattices."""
+"""The searches of the cumulant functionals.
+
+`molecule` and `lattice` are the two kinds of `plan`. They ask `perfect_pairing` for its minima,
+`states` for other starts, and lead on by a schedule of `hops`. A lattice's plan sees a
+`hamiltonian.standard_lattice`.
+"""
