@@ -18,9 +18,9 @@ EXPECTED = {
     "exact_potential.py": "".join(
         f"{name:12} misses the exact V_xc by {error:.2f}\n" for name, error in V_XC_ERRORS.items()
     ),
-    "enthalpy.py": "ΔH(298 K) = -2",
+    "enthalpy.py": "ΔH(298 K) = -20.0",
     "exchange_coupling.py": "2J = -4828 /cm\n1.625 Å: 2J = -541 /cm\n  2.0 Å: 2J = -51 /cm",
-    "kohn_sham.py": "3 bohr: E_xc = -2.1",
+    "kohn_sham.py": "E_xc = -2.17, and with FCI -2.17\n7 bohr: E_xc = -2.06, and with FCI -2.06",
     "spectrum.py": "1     A2  0.14",
     "tour.py": "best estimate  -76.4",
     "working_day.py": "H2 vibrates at 43",
