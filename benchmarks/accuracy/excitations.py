@@ -34,9 +34,14 @@ def excitation_cases(plan):
     return [(molecule, method) for molecule, method, _ in chosen(plan)]
 
 
+def level(record, place):
+    """The places of a root and of those that are degenerate with it."""
+    energies = numpy.array(record["e"])
+    return numpy.flatnonzero(abs(energies - energies[place]) < 2e-5)
+
+
 def assigned(record, states):
     """For each state, the place of our lowest root that has its irrep and is still free."""
-    energies = numpy.array(record.get("e", []))
     irreps = list(record.get("irreps") or [])
     for name, *_ in states:
         irrep = IRREPS.get(name[1:], name[1:].replace("_", ""))
@@ -44,7 +49,7 @@ def assigned(record, states):
             irrep = "A'"
         place = irreps.index(irrep) if irrep in irreps else None
         if place is not None:
-            for partner in numpy.flatnonzero(abs(energies - energies[place]) < 2e-5):
+            for partner in level(record, place):
                 irreps[partner] = ""
         yield place
 
@@ -59,7 +64,9 @@ def excitation_table(plan, store):
             own = ["not found", ""]
             if place is not None:
                 error = record["e"][place] * HARTREE2EV - best
-                own = [cell([record], error.__float__, "+.2f"), f"{record['strengths'][place]:.3f}"]
+                # QUEST's strength is that of all of a degenerate level.
+                bright = sum(record["strengths"][each] for each in level(record, place))
+                own = [cell([record], error.__float__, "+.2f"), f"{abs(bright):.3f}"]
                 if eom is not None and abs(eom - best) < DOUBLE:
                     errors.append([error, eom - best])
             theirs = "" if eom is None else f"{eom - best:+.2f}".replace("-", "−")
