@@ -76,18 +76,20 @@ class Ladder:
         factors = self._factors
         r, s = triangle(stop)
         numbers = pair_numbers(stop)
-        by_p = factors.dot(picked(factors.vectors, numbers[start:]), factors.vectors[: len(r)])
+        with_p = picked(factors.vectors, numbers[start:]) / 2
+        halves = factors.dot(factors.vectors[: len(r)], with_p)  # ½ (qs|pr), as [(qs), p, r]
         slab = np.empty((2, len(r) - pair_count(start), len(r)), _precision(factors.size))
+        sr, rs = s * stop + r, r * stop + s
 
-        def fill(p: int) -> None:
-            with_p = by_p[p - start].ravel()  # (pr|qs), with the axes [r, (qs)]
-            straight = with_p.take(r * len(r) + numbers[: p + 1].take(s, axis=1))
-            swapped = with_p.take(s * len(r) + numbers[: p + 1].take(r, axis=1))
-            rows = slice(pair_count(p) - pair_count(start), pair_count(p + 1) - pair_count(start))
-            slab[0, rows] = (straight + swapped) / 2
-            slab[1, rows] = (straight - swapped) / 2
+        def fill(q: int) -> None:
+            for p in range(max(q, start), stop):
+                matrix = halves[numbers[q], p - start]  # [s, r], which fits into the cache
+                straight, swapped = matrix.take(sr), matrix.take(rs)
+                row = numbers[p, q] - pair_count(start)
+                slab[0, row] = straight + swapped
+                slab[1, row] = straight - swapped
 
-        for_each(fill, range(start, stop), slab.size)
+        for_each(fill, range(stop), slab.size)
         return slab
 
     def _slabs(self) -> Iterator[tuple[slice, Array]]:
