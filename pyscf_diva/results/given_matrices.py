@@ -27,6 +27,8 @@ _EMPTY = 1e-13
 _TRACE = 0.45
 # λ of a stationary state is symmetric. Beyond so many Eh it is doubtful, and then wrong.
 _ASYMMETRY = 0.02, 0.25
+# It is doubtful sooner for an active space, since CASSCF is more nearly stationary than CCSD.
+_ACTIVE_ASYMMETRY = 1e-3
 
 _CONVENTION = "PySCF's order is dm2[p,q,r,s] = <p† r† s q>, as make_rdm12 and make_rdm2 return it."
 
@@ -162,7 +164,7 @@ def of_matrices(
     )
     if asymmetry > _ASYMMETRY[1]:
         raise ValueError(doubt)
-    if asymmetry > _ASYMMETRY[0]:
+    if asymmetry > (_ACTIVE_ASYMMETRY if size < orbitals.shape[2] else _ASYMMETRY[0]):
         logger.warn(hamiltonian.mf, "%s", doubt)
     kept = slice(0, np.count_nonzero(occupations.max(axis=0) > _EMPTY))
     return kohn_sham_of(state, lagrangian[:, kept, kept], kept, report)

@@ -14,7 +14,7 @@ _NO_SINGLES = 1e-8
 
 
 def strengths(energies: Array, dipoles: Array) -> Array:
-    return 2 / 3 * energies * np.sum(dipoles**2, axis=1)
+    return 2 / 3 * energies * np.sum(dipoles**2, axis=1) + 0.0  # which turns −0 into 0
 
 
 def natural_transition_orbitals(states: ExcitedStates, number: int) -> tuple[Any, Any]:

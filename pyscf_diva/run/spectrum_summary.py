@@ -42,8 +42,9 @@ def table(states: ExcitedStates) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*aligned, strict=True))
 
 
-def _numbers(chosen: NDArray[np.bool_]) -> str:
-    return ", ".join(str(k + 1) for k in np.flatnonzero(chosen))
+def _named(noun: str, chosen: NDArray[np.bool_]) -> str:
+    numbers = ", ".join(str(k + 1) for k in np.flatnonzero(chosen))
+    return f"{noun}s {numbers}" if chosen.sum() > 1 else f"{noun} {numbers}"
 
 
 def _of_the_roots(states: ExcitedStates, request: Request, lowest: float) -> list[str]:
@@ -53,20 +54,20 @@ def _of_the_roots(states: ExcitedStates, request: Request, lowest: float) -> lis
     doubts = []
     if states.is_imaginary.any():
         doubts.append(
-            f"The ground state is unstable: root {_numbers(states.is_imaginary)} is imaginary, and "
-            f"stands as -|omega|. The others are unsure too. {cure}"
+            f"The ground state is unstable: the energy of {_named('root', states.is_imaginary)} is "
+            f"imaginary, and stands as -|omega|. The others are unsure too. {cure}"
         )
     elif states.e[0] < lowest and not request.flips:
         doubts.append(f"A state lies below the one that was minimised, so all are unsure. {cure}")
     if (unfinished := ~states.converged & ~states.is_imaginary).any():
         doubts.append(
-            f"Root {_numbers(unfinished)} has not converged. Raise max_cycle, or conv_tol if the "
-            "minimum is flat."
+            f"The search has not converged for {_named('root', unfinished)}. Raise max_cycle, or "
+            "conv_tol if the minimum is flat."
         )
     if (doubles := states.converged & (states.singles < _DOUBLE)).any():
         doubts.append(
-            f"State {_numbers(doubles)} is mostly a double excitation, which can lie too low by "
-            "0.6 eV."
+            f"A double excitation can lie too low by 0.6 eV. That concerns "
+            f"{_named('state', doubles)}."
         )
     return doubts
 

@@ -124,6 +124,15 @@ def test_the_matrices_of_fci_ccsd_and_casscf():
     )
 
 
+def test_an_active_space_in_the_orbitals_of_hartree_fock_warns():
+    mf = rhf(LIH).copy()
+    cas = mcscf.CASSCF(mf, 2, 2).run()
+    matrices = cas.fcisolver.make_rdm12(cas.ci, 2, 2)
+    for orbitals, is_wrong in [(cas.mo_coeff, False), (mf.mo_coeff, True)]:
+        diva.kohn_sham(mf.set(verbose=2, stdout=io.StringIO()), orbitals, *matrices)
+        assert ("CASSCF's own" in mf.stdout.getvalue()) == is_wrong
+
+
 def test_the_usual_mistakes_are_caught():
     mf = rhf(WATER, "sto-3g")
     solver = cc.CCSD(mf).run()
@@ -161,7 +170,7 @@ def test_it_says_how_far_to_trust_it(monkeypatch):
 
 @pytest.mark.slow
 def test_the_whole_2_rdm_is_never_held():
-    calc = solve(rhf(WATER + "; Ne 0 0 4", "cc-pvtz"), functional="cumulant", max_memory=300)
+    calc = solve(rhf(WATER + "; Ne 0 0 4", "cc-pvtz"), functional="cumulant")
     tracemalloc.start()
     calc.kohn_sham()
     peak = tracemalloc.get_traced_memory()[1]

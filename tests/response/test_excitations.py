@@ -37,7 +37,7 @@ def test_degenerate_states_of_a_linear_molecule_get_one_irrep_each():
     )
     log = logged(calc, nstates=5)[1]
     assert sorted(irreps(log)) == ["A1", "E1x", "E1y", "E2x", "E2y"]
-    assert "State 3, 4, 5 is mostly a double" in log
+    assert "0.6 eV. That concerns states 3, 4, 5." in log
 
 
 def test_a_state_of_an_open_shell_has_its_own_irrep():
