@@ -33,6 +33,11 @@ def entry(name):
     )
 
 
+def scripts_in(folder, slow):
+    names = sorted(path.name for path in folder.glob("*.py"))
+    return [pytest.param(name, marks=[pytest.mark.slow] * (name in slow)) for name in names]
+
+
 def cases(rows):
     return [
         pytest.param(row, id=row["name"], marks=[pytest.mark.slow] * (row["name"] in SLOW))

@@ -55,6 +55,7 @@ def in_process(monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_the_small_benchmark_is_right_and_goes_on_where_it_stopped(tmp_path, in_process):
     text = benchmark(tmp_path, *WITHOUT_ASE).stdout
     # PNOF5 is exact for two electrons, and Töws–Pastor for the dimer.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 from pyscf import diva, fci
-from support import ROOT, example_output, hubbard, onsite_eri, solve
+from support import ROOT, example_output, hubbard, onsite_eri, scripts_in, solve
 
 EXAMPLES = ROOT / "examples"
 SLOW = ("crystal.py", "states.py", "transition_state.py", "enthalpy.py", "kohn_sham.py")
@@ -44,13 +44,7 @@ EXPECTED = {
 }
 
 
-@pytest.mark.parametrize(
-    "script",
-    [
-        pytest.param(path.name, marks=[pytest.mark.slow] * (path.name in SLOW))
-        for path in sorted(EXAMPLES.glob("*.py"))
-    ],
-)
+@pytest.mark.parametrize("script", scripts_in(EXAMPLES, SLOW))
 def test_example(script, tmp_path):
     assert EXPECTED[script] in example_output(EXAMPLES / script, tmp_path)
 
@@ -86,6 +80,7 @@ def test_the_sweep_on_dask(tmp_path):
     assert SWEEP in example_output(EXAMPLES / "sweep.py", tmp_path, "--dask")
 
 
+@pytest.mark.slow
 def test_the_papers_figures(tmp_path):
     example_output(EXAMPLES / "paper" / "figures.py", tmp_path, "--small")
     assert len(list(tmp_path.glob("figures/*.png"))) == 7

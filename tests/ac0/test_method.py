@@ -96,6 +96,7 @@ def test_the_curve_of_n2_is_nearly_parallel_to_fcis():
     assert np.ptp(curve.e_tot - row["energy"]) == pytest.approx(0.026, abs=2e-3)
 
 
+@pytest.mark.slow
 def test_finite_differences_give_forces_and_a_geometry():
     pytest.importorskip("pyscf.tools.finite_diff")
     calc = quick(molecule("H 0 0 0; H 0 0 0.76").RHF())

@@ -51,6 +51,7 @@ def shuffled(atoms, basis, seed):
         pytest.param(NAPHTHALENE, "sto-3g", id="naphthalene", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_ring_is_the_same_in_any_frame_and_order(atoms, basis):
     """π bonds stand out by their weak orbitals, and bent ones do not."""
     carbons = sum(name == "C" for name, place in atoms)

@@ -29,6 +29,7 @@ def cycles_of(casscf):
     return max(steps)
 
 
+@pytest.mark.slow
 def test_n2():
     calc = solve(rhf(N2), functional=PAIRING)
     casscf = calc.to_casscf()

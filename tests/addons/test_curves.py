@@ -31,7 +31,7 @@ class CountingPool(ThreadPoolExecutor):
 @pytest.mark.parametrize(
     ("distances", "searches"),
     [
-        ([1.5, 1.6], 2),
+        pytest.param([1.5, 1.6], 2, marks=pytest.mark.slow),
         ([6, 1.1], 3),
         pytest.param(np.arange(1.1, 3.05, 0.1), None, marks=pytest.mark.slow),
         pytest.param(np.arange(6, 1, -0.3), None, marks=pytest.mark.slow),
@@ -95,6 +95,7 @@ def test_every_kind_of_functional(options):
     assert curve.e_tot == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_neighbours_pass_their_minimum_on_in_any_order():
     distances = np.array([1.3, 1.7, 2.1, 2.6])
     calc = diva.DIVA(molecule(nitrogen(1)).RHF(), "gnof").set(searches=1)

@@ -84,7 +84,7 @@ def test_a_negative_double_occupation_warns():
     assert calc.double_occupation.min() < 0 and "double occupation is negative" in log.getvalue()
 
 
-@pytest.mark.parametrize("nelec", [(2, 1), (3, 2)])
+@pytest.mark.parametrize("nelec", [(2, 1), pytest.param((3, 2), marks=pytest.mark.slow)])
 def test_an_attractive_lattice_warns_of_its_singly_occupied_sites(nelec):
     log = StringIO()
     calc = cumulant(hubbard(diva.lattice.chain(4), -8, nelec), verbose=2, stdout=log)

@@ -31,6 +31,7 @@ def test_unrestricted_atoms_come_apart_into_their_ground_states(symmetry):
 
 
 @pytest.mark.parametrize("seed", [3, pytest.param(65, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_it_matters_which_half_filled_orbital_is_strong(seed):
     first, second = stress_cumulant.both_runs(seed, ions=False)
     assert stress_cumulant.agree(first, second)
@@ -99,7 +100,7 @@ def test_a_pair_whose_weak_orbital_is_the_fuller_one_can_be_true():
     assert calc.e_tot == pytest.approx(-88.154339, abs=1e-3)
 
 
-@pytest.mark.parametrize("nelec", [4, 8])
+@pytest.mark.parametrize("nelec", [pytest.param(4, marks=pytest.mark.slow), 8])
 def test_holes_have_the_false_minima_of_electrons(nelec):
     """The false one is 0.2 lower."""
     model = hubbard(diva.lattice.chain(6, periodic=True), 6, nelec).run()

@@ -136,6 +136,7 @@ def test_the_warning_of_overcorrelation_is_mirrored():
     assert "empty site is negative" in log.getvalue() and "double occ" not in log.getvalue()
 
 
+@pytest.mark.slow
 def test_many_minima_do_not_make_the_order_matter():
     """Searches in the user's order ended 0.24 apart on this ladder."""
     assert stress_lattices.agree(*stress_lattices.all_runs(116, in_own_order=False))

@@ -91,7 +91,11 @@ def test_pairs_have_a_pure_spin(functional, spin):
 
 @pytest.mark.parametrize(
     ("atom", "spin", "warns"),
-    [("N 0 0 0; H 0 0 1.04", 0, True), ("N 0 0 0", 1, True), ("O 0 0 0; H 0 0 1", 1, False)],
+    [
+        ("N 0 0 0; H 0 0 1.04", 0, True),
+        pytest.param("N 0 0 0", 1, True, marks=pytest.mark.slow),
+        ("O 0 0 0; H 0 0 1", 1, False),
+    ],
 )
 def test_a_molecule_that_ends_far_from_its_spin_warns(atom, spin, warns):
     log = StringIO()

@@ -49,7 +49,12 @@ def test_streamed_integrals_are_those_of_the_fit(on_disk, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("atom", "spin"), [(WATER, 0), ("N 0 0 0; N 0 0 2.5", 0), ("O 0 0 0; H 0 0 2", 1)]
+    ("atom", "spin"),
+    [
+        (WATER, 0),
+        pytest.param("N 0 0 0; N 0 0 2.5", 0, marks=pytest.mark.slow),
+        ("O 0 0 0; H 0 0 2", 1),
+    ],
 )
 def test_ac0_is_the_same_in_the_way_of_a_large_molecule(atom, spin, monkeypatch):
     mf = molecule(atom, "cc-pvdz", spin=spin).HF().density_fit().run()

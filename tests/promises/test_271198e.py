@@ -8,7 +8,7 @@ import shutil
 import numpy as np
 import pytest
 from pyscf import diva
-from support import DATA, entry, example_output, rhf, solve
+from support import DATA, entry, example_output, rhf, scripts_in, solve
 
 RELEASE = DATA / "271198e"
 CASES = runpy.run_path(str(RELEASE / "write.py"))["CASES"]
@@ -36,7 +36,7 @@ def stored():
     return pickle.loads((RELEASE / "objects.pickle").read_bytes())
 
 
-@pytest.mark.parametrize("script", sorted(path.name for path in RELEASE.glob("examples/*.py")))
+@pytest.mark.parametrize("script", scripts_in(RELEASE / "examples", ["sweep.py"]))
 def test_its_examples_run_unchanged(script, tmp_path):
     assert PRINTED[script] in example_output(RELEASE / "examples" / script, tmp_path)
 

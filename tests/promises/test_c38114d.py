@@ -7,7 +7,7 @@ import runpy
 import numpy as np
 import pytest
 from pyscf import diva
-from support import DATA, example_output, rhf, solve
+from support import DATA, example_output, rhf, scripts_in, solve
 
 RELEASE = DATA / "c38114d"
 WRITER = runpy.run_path(str(RELEASE / "write.py"))
@@ -57,7 +57,7 @@ def assert_whole(calc, name):
     assert calc.converged
 
 
-@pytest.mark.parametrize("script", sorted(path.name for path in RELEASE.glob("examples/*.py")))
+@pytest.mark.parametrize("script", scripts_in(RELEASE / "examples", ["dissociation.py"]))
 def test_its_examples_run_unchanged(script, tmp_path):
     assert PRINTED[script] in example_output(RELEASE / "examples" / script, tmp_path)
 

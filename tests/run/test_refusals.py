@@ -98,6 +98,7 @@ def least_memory(calc, call):
         pytest.param(lambda: molecule("F 0 0 0; F 0 0 2", "cc-pvtz").RHF(), marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_run_and_its_two_rdm_stay_within_max_memory(make):
     calc = diva.DIVA(make().run(), "cumulant").set(max_cycle=5)
     for call in (calc.kernel, calc.make_rdm2, lambda: calc.make_rdm2(ao_repr=True)):

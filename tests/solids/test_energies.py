@@ -219,6 +219,7 @@ def test_an_open_shell_equals_its_supercell():
     assert np.tile(calc.site_occ, 2) == pytest.approx(whole.site_occ, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_metal_has_one_minimum_whatever_its_mean_field_does_at_the_fermi_level():
     cell = gto.M(atom="H", a=np.diag([4, 4, 1.0]), basis="sto-3g", spin=1, verbose=0).set(spin=0)
     sharp = on_mesh(cell, mesh=[1, 1, 4])

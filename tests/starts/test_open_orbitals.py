@@ -56,6 +56,7 @@ SQUARE = "H 0 0 0; H 0 0 2.5; H 0 2.8 0; H 0 2.8 2.5"
         for step in (1, -1)
     ],
 )
+@pytest.mark.slow
 def test_the_lower_of_two_rivals_in_either_order_of_the_atoms(label, step):
     atom, charge, spin, name, weak, lowest = RIVALS[label]
     mf = molecule(atom.split(";")[::step], charge=charge, spin=spin).RHF().run(max_cycle=3)

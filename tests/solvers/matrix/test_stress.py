@@ -48,6 +48,7 @@ def test_the_flat_valley_of_a_stretched_bond(atom, spin, energy):
     assert solve(mf, functional=diva.Power(0.7)).e_tot < energy + 1e-6
 
 
+@pytest.mark.slow
 def test_a_minimum_with_isolated_sites():
     """Two holes on the end sites, and U once for the full one between them."""
     mf = hubbard(diva.lattice.chain(3) + np.diag([1.68, -4.31, 2.04]), 20, 4).run(max_cycle=15)

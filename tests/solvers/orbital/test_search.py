@@ -88,6 +88,7 @@ def test_threads_and_processes_give_the_same():
         assert_the_same_on(pool)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same():
     from dask.distributed import Client, LocalCluster
 
