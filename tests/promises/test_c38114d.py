@@ -57,7 +57,9 @@ def assert_whole(calc, name):
     assert calc.converged
 
 
-@pytest.mark.parametrize("script", scripts_in(RELEASE / "examples", ["dissociation.py"]))
+@pytest.mark.parametrize(
+    "script", scripts_in(RELEASE / "examples", ["dissociation.py", "working_day.py"])
+)
 def test_its_examples_run_unchanged(script, tmp_path):
     assert PRINTED[script] in example_output(RELEASE / "examples" / script, tmp_path)
 

@@ -11,7 +11,6 @@ BROKEN = json.loads((DATA / "broken.json").read_text())
 FUNCTIONALS = {"pnof5_k1": diva.PairFunctional("pnof5", 1), "pnof7": "pnof7", "gnof": "gnof"}
 QUICK = {
     ("N 0 0 0; N 0 0 50", "pnof5_k1"),
-    ("C 0 0 0; O 0 0 4", "pnof7"),
     ("Li 0 0 0; F 0 0 5", "gnof"),
 }
 CASES = [

@@ -9,8 +9,8 @@ import pytest
 from pyscf import diva, lib
 from support import PAIR_NAMES, PAIRS, WATER, molecule, rhf, solve
 
-QUICK = {("H2O", "gnof"), ("N quartet", "gnof"), ("C2", "gnof"), ("H2O, bonds x 2", "gnof")}
-QUICK |= {("O2 triplet at 2.5", "gnof"), ("LiH", "pnof7")}
+QUICK = {("H2O", "gnof"), ("N quartet", "gnof"), ("H2O, bonds x 2", "gnof")}
+QUICK |= {("LiH", "pnof7")}
 CASES = [(row, name) for row in PAIRS for name in PAIR_NAMES if name in row]
 AT_EQUILIBRIUM = ("H2", "H2O", "LiH", "N2", "CO", "O2 triplet", "OH", "N quartet")
 
