@@ -11,6 +11,7 @@ from support import PAIR_NAMES, PAIRS, WATER, molecule, rhf, solve
 
 QUICK = {("H2O", "gnof"), ("N quartet", "gnof"), ("H2O, bonds x 2", "gnof")}
 QUICK |= {("LiH", "pnof7")}
+HARD = QUICK | {("C2", "gnof"), ("O2 triplet at 2.5", "gnof")}
 CASES = [(row, name) for row in PAIRS for name in PAIR_NAMES if name in row]
 AT_EQUILIBRIUM = ("H2", "H2O", "LiH", "N2", "CO", "O2 triplet", "OH", "N quartet")
 
@@ -31,7 +32,7 @@ def run(row, name, **options):
     return solve(molecule(**row["mol"]).RHF(), functional=functional, **options)
 
 
-@pytest.mark.parametrize(("row", "name"), params(c for c in CASES if (c[0]["name"], c[1]) in QUICK))
+@pytest.mark.parametrize(("row", "name"), params(c for c in CASES if (c[0]["name"], c[1]) in HARD))
 def test_the_default_run_finds_the_hard_minima(row, name):
     assert run(row, name).e_tot == pytest.approx(row[name], abs=2e-4)
 
