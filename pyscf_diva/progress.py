@@ -51,12 +51,12 @@ class Progress:
             self._last_line = time.monotonic()
             self.log.note("    after %.0f s: %s", self._last_line - self._began, news)
 
-    def watch(self, problem: Problem) -> Problem:
-        """The same problem, which shows progress at each evaluation."""
+    def watch(self, problem: Problem, news: str = "") -> Problem:
+        """The same problem, which shows the ``news``, or else its energy, at each evaluation."""
 
         def evaluate(density: Density, multipliers: Multipliers | None = None) -> Evaluation:
             point = problem.evaluate(density, multipliers)
-            self.show_progress(f"trial E= {point.energy / self._cells:.15g}")
+            self.show_progress(news or f"trial E= {point.energy / self._cells:.15g}")
             return point
 
         return replace(problem, evaluate=evaluate, show_progress=self.show_progress)

@@ -76,6 +76,12 @@ def test_long_work_within_a_step_shows_its_progress(work, news, monkeypatch):
     assert news in calc.stdout.getvalue()
 
 
+def test_a_start_shows_no_energy_since_it_lacks_the_constant(monkeypatch):
+    monkeypatch.setattr(progress, "_SILENT_SECONDS", -1)
+    log = logged(diva.DIVA(rhf(), "gnof"), 3)
+    assert "finding a start" in log and "trial E=" not in log
+
+
 def test_the_callback_gets_each_cycle():
     seen = []
     calc = solve(rhf(), init_potential="scf", callback=seen.append)

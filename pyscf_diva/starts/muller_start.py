@@ -57,7 +57,7 @@ def muller_density(
         return len(gains) == 2 and max(gains) < rough.noise * abs(state.point.energy)
 
     def minimum(hamiltonian: Hamiltonian, start: Density) -> Array:
-        problem = progress.watch(Power(0.5).problem(hamiltonian, reference))
+        problem = progress.watch(Power(0.5).problem(hamiltonian, reference), "finding a start")
         outcome = diva.minimise(problem, problem.evaluate(start), _SETTINGS, enough=has_stalled)
         return outcome.point.density.matrix.mean(axis=0)
 
