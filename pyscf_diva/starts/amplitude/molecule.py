@@ -20,7 +20,7 @@ from pyscf_diva.solvers.amplitude.search import Standing
 from pyscf_diva.starts.amplitude import hops, states
 from pyscf_diva.starts.amplitude.plan import MOST_PAIRS, AmplitudePlan
 
-# Open orbitals with a lower curvature than this may have another configuration nearby.
+# A minimum with a lower curvature than this may have another configuration nearby.
 _SOFT = 0.1
 # Orbitals for each spin make any stretched bond softer: H + F2 has 0.1, and only one minimum.
 _SOFT_IF_UNRESTRICTED = 0.03
@@ -81,7 +81,7 @@ class MoleculePlan(AmplitudePlan):
         if not standing.all_agree or standing.curvature().is_negative:
             return False
         soft = _SOFT if self.spins.is_restricted else _SOFT_IF_UNRESTRICTED
-        if not (_is_open(first.point) and standing.curvature().value < soft):
+        if standing.curvature().value >= soft:
             return True
         yield self._excited(first.point)
         return self.spins.is_restricted and standing.best is first
