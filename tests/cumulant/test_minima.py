@@ -94,6 +94,22 @@ def test_an_electron_that_is_smeared_over_any_number_of_fragments(atom, searches
     assert not calc.converged or calc.e_tot > exact(calc) - 0.01
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [123031, 124083, 125020, 124045, 125050])
+def test_neither_a_partly_smeared_electron_nor_a_state_far_above_it_is_converged(seed):
+    """Three of these ions have a minimum 16 to 21 mEh below FCI, and two have one far above it."""
+    calc = diva.DIVA(stress_cumulant.case(seed)[0], "cumulant").run()
+    assert not calc.converged or calc.e_tot == pytest.approx(exact(calc), abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "first"), [(123034, -81.134935), (123058, -87.997519)])
+def test_a_soft_minimum_without_open_orbitals_does_not_end_the_search(seed, first):
+    """In stretched LiO and BeO⁺, the pairs and the mean field both lead to the higher minimum."""
+    runs = stress_cumulant.both_runs(seed)
+    assert stress_cumulant.agree(*runs) and runs[0].e_tot < first - 3e-3
+
+
 def test_a_pair_whose_weak_orbital_is_the_fuller_one_can_be_true():
     """It holds 1.28 and 0.76 electrons, and stands for FCI's open-shell singlet."""
     calc = cumulant(molecule("Be 0 0 0; O -1.11 -0.05 -2.12", "sto-3g").RHF())

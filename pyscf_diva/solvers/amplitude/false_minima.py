@@ -17,11 +17,11 @@ from pyscf_diva.cumulant.problem import AmplitudeProblem
 _MOST_MOVED = 0.7
 # A strong one may lack this much, since its pair can spread over a shell of weak ones.
 _MOST_SPREAD = 0.8
-# An electron is smeared if the fragments lack more variance than this, which is a quarter of all
-# that two can lack. Beyond it, minima lie up to 70 mEh below FCI.
-_MISSING_VARIANCE = 0.0625
-# A false minimum ranks as if it lay this much higher, relative to the energy scale. A true one that
-# is higher still is an excited state, and no better an answer.
+# An electron is smeared if the fragments lack more variance than this, which is a fifth of all
+# that two can lack. Beyond it, minima lie 15 to 70 mEh below FCI.
+_MISSING_VARIANCE = 0.05
+# A false minimum ranks as if it lay up to this much higher, relative to the energy scale.
+# A true one that is higher still is an excited state, and no better an answer.
 HANDICAP = 0.15
 # A weak orbital that is fuller than a strong one by more than this is on its way to changed places.
 _USUAL_INVERSION = 0.25
@@ -31,8 +31,8 @@ _GAIN_BY_INVERSION = 0.05
 _GAIN_OF_A_TWIN = 0.003
 # A minimum that lacks more variance than this is on its way to a smeared electron.
 _USUAL_VARIANCE = 0.025
-# It has gained about this much for each unit beyond.
-_GAIN_BY_VARIANCE = 0.15
+# Each unit that it lacks spares it about this much: the repulsion of two electrons on one atom.
+_GAIN_BY_VARIANCE = 0.5
 
 
 LOST = "the chosen state is lost"
@@ -67,7 +67,8 @@ def judged(problem: AmplitudeProblem, point: AmplitudePoint) -> tuple[str | None
     may_be_smeared = len(problem.fragments) and has_open_orbitals(point.largest_weak)
     missing = missing_variance(problem, point) if may_be_smeared else 0.0
     if missing > _MISSING_VARIANCE:
-        return "an electron is smeared over distant fragments", HANDICAP * problem.scale
+        gain = min(_GAIN_BY_VARIANCE * missing, HANDICAP)
+        return "an electron is smeared over distant fragments", gain * problem.scale
     handicap = _GAIN_BY_VARIANCE * max(missing - _USUAL_VARIANCE, 0.0)
     if point.inversion > _USUAL_INVERSION:
         handicap += max(_GAIN_OF_A_TWIN, _GAIN_BY_INVERSION * (point.inversion - _USUAL_INVERSION))

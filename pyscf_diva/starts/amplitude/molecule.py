@@ -1,7 +1,7 @@
 """The plan of a molecule, or of any model that has no sites with an on-site interaction.
 
 Near equilibrium there is one minimum, and the pairs lead to it. A diradical or a transition state
-is done too, if the pairs and the mean field agree and the curvature is positive. All else gets the
+is done too, if the pairs and the mean field agree and the minimum is stiff. All else gets the
 long search: the other minima of the pairs, and then hops from the winner.
 """
 
