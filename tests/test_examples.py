@@ -8,7 +8,7 @@ from support import ROOT, example_output, hubbard, onsite_eri, scripts_in, solve
 
 EXAMPLES = ROOT / "examples"
 SLOW = ("crystal.py", "states.py", "transition_state.py", "enthalpy.py", "kohn_sham.py")
-SLOW += ("sweep.py", "frequencies.py")
+SLOW += ("sweep.py", "frequencies.py", "dissociation.py", "exact_potential.py")
 SWEEP = "U = 4.0: -5.174385, converged: True"
 # The errors in V_xc on the chain in a trap, which a test below derives by another route.
 V_XC_ERRORS = {"muller": 0.24, "tows-pastor": 0.33, "pnof7": 0.21, "cumulant": 0.03}

@@ -66,6 +66,7 @@ def test_steps_near_equilibrium_take_one_search():
     assert scanner.e_tot == pytest.approx(calc.e_tot, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_turned_molecule_is_checked():
     calc = solve(rhf(WATER), functional="gnof")
     turned = calc.mol.atom_coords(unit="Angstrom")[:, [2, 0, 1]]

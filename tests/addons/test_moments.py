@@ -27,6 +27,7 @@ def test_pnof5_gives_fcis_for_h2():
     assert calc.stdout.getvalue() == ""
 
 
+@pytest.mark.slow
 def test_gnof_stays_on_one_minimum_of_water():
     calc = solve(rhf(WATER, "cc-pvdz"), functional="gnof")
     energy = calc.e_tot

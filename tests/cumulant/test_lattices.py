@@ -59,7 +59,10 @@ def test_the_order_of_sites_does_not_matter_and_holes_mirror_electrons(seed, nel
     assert mirror.e_tot == pytest.approx(calc.e_tot + 4 * (6 - np.sum(nelec)), abs=1e-6)
 
 
-@pytest.mark.parametrize(("sites", "U", "nelec"), [(6, -3, 6), (6, -3, 2), (8, 2, 8), (6, 2, 4)])
+@pytest.mark.parametrize(
+    ("sites", "U", "nelec"),
+    [(6, -3, 6), (6, -3, 2), (8, 2, 8), pytest.param(6, 2, 4, marks=pytest.mark.slow)],
+)
 def test_attraction_and_a_degenerate_fermi_level(sites, U, nelec):
     h = diva.lattice.chain(sites, periodic=True)
     exact = fci.direct_spin0.kernel(h, onsite_eri(U, sites), sites, nelec)[0]

@@ -40,7 +40,7 @@ def water():
 
 
 def rows(name):
-    slow = {"N2 apart", "CO broken", "C2 broken", "HCN broken", "N2 broken"}
+    slow = {"N2 apart", "CO broken", "C2 broken", "HCN broken", "N2 broken", "H2O broken"}
     return [
         pytest.param(row, id=row["name"], marks=[pytest.mark.slow] * (row["name"] in slow))
         for row in REFERENCE[name]

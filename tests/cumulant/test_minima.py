@@ -22,7 +22,8 @@ def exact(calc):
     return stress_cumulant.exact_energy(calc)
 
 
-@pytest.mark.parametrize("symmetry", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("symmetry", [True, False])
+@pytest.mark.slow
 def test_unrestricted_atoms_come_apart_into_their_ground_states(symmetry):
     """The mean field and the pairs both start with equal spins, which is a saddle point."""
     mf = molecule("N 0 0 0; N 0 0 20", "sto-3g", symmetry=symmetry).UHF()
@@ -30,7 +31,7 @@ def test_unrestricted_atoms_come_apart_into_their_ground_states(symmetry):
     assert cumulant(mf, searches=8 if symmetry else None).e_tot < 2 * atom.e_tot + 1e-6
 
 
-@pytest.mark.parametrize("seed", [3, pytest.param(65, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [3, 65])
 @pytest.mark.slow
 def test_it_matters_which_half_filled_orbital_is_strong(seed):
     first, second = stress_cumulant.both_runs(seed, ions=False)
@@ -62,6 +63,7 @@ def test_a_smeared_electron_loses_to_the_true_minimum():
     assert calc.e_tot == pytest.approx(exact(calc), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_minima_are_the_ends_of_the_searches():
     log = StringIO()
     calc = cumulant(
@@ -110,6 +112,7 @@ def test_a_soft_minimum_without_open_orbitals_does_not_end_the_search(seed, firs
     assert stress_cumulant.agree(*runs) and runs[0].e_tot < first - 3e-3
 
 
+@pytest.mark.slow
 def test_a_pair_whose_weak_orbital_is_the_fuller_one_can_be_true():
     """It holds 1.28 and 0.76 electrons, and stands for FCI's open-shell singlet."""
     calc = cumulant(molecule("Be 0 0 0; O -1.11 -0.05 -2.12", "sto-3g").RHF())

@@ -133,6 +133,7 @@ def test_a_restart_keeps_it(tmp_path, max_cycle):
         assert calc.kernel(calc.make_rdm1()) == pytest.approx(amino("irreps").e_tot, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_broken_bond_in_its_irreps_still_gets_its_search():
     mf = molecule("N 0 0 0; N 0 0 4", "sto-3g", symmetry="D2h").RHF()
     mf.irrep_nelec = {"Ag": 6, "B1u": 4, "B2u": 2, "B3u": 2}

@@ -111,13 +111,8 @@ def turned_atom(symbol, spin, seed):
     return coarse(mol), turn @ mol.HF().run().make_rdm1() @ turn.T
 
 
-@pytest.mark.parametrize(
-    ("symbol", "spin"),
-    [
-        ("C", 0),
-        *(pytest.param(*atom, marks=pytest.mark.slow) for atom in [("C", 2), ("F", 1)]),
-    ],
-)
+@pytest.mark.parametrize(("symbol", "spin"), [("C", 0), ("C", 2), ("F", 1)])
+@pytest.mark.slow
 def test_an_atom_finds_its_orientation_on_a_coarse_grid(symbol, spin):
     starts = [turned_atom(symbol, spin, seed) for seed in (4, 6, 8)]
     energies = [solve(*start, functional="range-separated", searches=1).e_tot for start in starts]

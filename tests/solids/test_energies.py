@@ -49,6 +49,7 @@ def test_the_power_functional_of_diamond_at_gamma_has_a_lower_minimum_without_sy
     assert calc.e_tot < row["power_065"] - 5e-5
 
 
+@pytest.mark.slow
 def test_reference_values_at_gamma():
     (row,) = SOLIDS["gamma"]
     mf = gto.M(**row["cell"], verbose=0).RHF().density_fit()
@@ -85,6 +86,7 @@ def test_a_mesh_equals_its_supercell_at_gamma():
     assert 3 * calc.analyze().e_xc == pytest.approx(whole.analyze().e_xc, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_searches_keep_the_translations():
     """The energy from averaged J and K would be wrong for any other γ."""
     mf = on_mesh(chain(1.0), mesh=[1, 1, 2]).run()
@@ -138,6 +140,7 @@ def test_k_point_symmetry_is_unfolded():
     assert calc.e_tot == pytest.approx(mf.e_tot, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_density_functional_keeps_its_own_fit():
     """It has fitted only what J needs."""
     mf = on_mesh(chain(), "KRKS", mesh=[1, 1, 2])

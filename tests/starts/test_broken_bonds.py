@@ -9,10 +9,7 @@ from support import DATA, molecule, plain_pair_energy, solve
 
 BROKEN = json.loads((DATA / "broken.json").read_text())
 FUNCTIONALS = {"pnof5_k1": diva.PairFunctional("pnof5", 1), "pnof7": "pnof7", "gnof": "gnof"}
-QUICK = {
-    ("N 0 0 0; N 0 0 50", "pnof5_k1"),
-    ("Li 0 0 0; F 0 0 5", "gnof"),
-}
+QUICK = {("N 0 0 0; N 0 0 50", "pnof5_k1")}
 CASES = [
     pytest.param(
         row,
@@ -39,14 +36,8 @@ def test_the_lowest_known_minimum(row, name):
     assert plain_pair_energy(mf, calc, name[:5]) == pytest.approx(calc.e_tot, abs=2e-7)
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(0, marks=pytest.mark.slow),
-        pytest.param(HIDDEN_BOND, marks=pytest.mark.slow),
-        SHARED_CHARGE,
-    ],
-)
+@pytest.mark.parametrize("seed", [0, HIDDEN_BOND, SHARED_CHARGE])
+@pytest.mark.slow
 def test_two_runs_of_a_random_molecule_agree(seed):
     assert fault(seed) is None
 

@@ -56,7 +56,8 @@ def test_one_search_stays_on_the_saddle_and_a_restart_leaves_it():
     assert calc.set(searches=None).kernel(calc.make_rdm1()) == pytest.approx(MINIMUM, abs=1e-5)
 
 
-@pytest.mark.parametrize("cycles", [3, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 50))])
+@pytest.mark.parametrize("cycles", [1, 3, 50])
+@pytest.mark.slow
 def test_it_does_not_count_where_the_scf_stopped(cycles):
     mf = hubbard(chain(5) + np.diag([0, 2, 0, 1, 0]), 20, 4).run(max_cycle=cycles)
     assert solve(mf, functional="tp").e_tot == pytest.approx(-1.3014193, abs=1e-6)

@@ -6,7 +6,7 @@ from pyscf import diva
 from stress import fault
 from support import hubbard, molecule, solve
 
-QUICK, ALL, BATCH = 8, 2000, 50
+QUICK, ALL, BATCH = 4, 2000, 50
 # Saddles that a model with memory took for minima, and a minimum beside another.
 MENDED = 760, 846, 1125, 1168
 
