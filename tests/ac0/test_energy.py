@@ -31,7 +31,11 @@ def assert_definition(calc, hcore, eri, frozen=(), tolerance=2e-7):
     return energy
 
 
-@pytest.mark.parametrize("row", ROWS, ids=lambda row: row["name"])
+@pytest.mark.parametrize(
+    "row",
+    [pytest.param(row, marks=[pytest.mark.slow] * (row["name"] == "N2 stretched")) for row in ROWS],
+    ids=lambda row: row["name"],
+)
 def test_reference_values(row):
     calc = diva.AC0(molecule(**row["mol"]).RHF()).run()
     found = calc.reference.e_tot, calc.e_corr - calc.e_recoupling, calc.e_recoupling

@@ -31,12 +31,13 @@ class CountingPool(ThreadPoolExecutor):
 @pytest.mark.parametrize(
     ("distances", "searches"),
     [
-        pytest.param([1.5, 1.6], 2, marks=pytest.mark.slow),
+        ([1.5, 1.6], 2),
         ([6, 1.1], 3),
-        pytest.param(np.arange(1.1, 3.05, 0.1), None, marks=pytest.mark.slow),
-        pytest.param(np.arange(6, 1, -0.3), None, marks=pytest.mark.slow),
+        (np.arange(1.1, 3.05, 0.1), None),
+        (np.arange(6, 1, -0.3), None),
     ],
 )
+@pytest.mark.slow
 def test_the_scanner_leaves_a_wrong_branch_and_says_so(distances, searches):
     calc = diva.DIVA(molecule(nitrogen(distances[0])).RHF(), "gnof")
     scanner = calc.set(verbose=2, stdout=io.StringIO()).as_scanner()

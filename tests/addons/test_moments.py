@@ -46,6 +46,7 @@ def test_hf_gives_the_mean_fields(spin):
         assert calc.quad_moment(**keywords) == pytest.approx(mf.quad_moment(**keywords), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_frozen_core_and_a_solvent():
     mol = molecule("Li 0 0 0; H 0 0 1.6", "sto-3g")
     whole = solve(mol.RHF(), functional="hf").polarizability()

@@ -50,6 +50,7 @@ def test_hf_from_a_kohn_sham_start(name, algorithm):
     assert calc.e_tot == pytest.approx(mol.HF().run(conv_tol=1e-11).e_tot, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_vanishing_occupations_neither_stall_nor_fake():
     mf, energies = lda(molecule(WATER)), []
     for alpha in (0.75, 0.8, 0.9, 0.99):

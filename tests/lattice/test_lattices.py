@@ -30,7 +30,14 @@ def ring(U, nelec):
     return hubbard(chain(202, periodic=True), U, nelec)
 
 
-@pytest.mark.parametrize("row", LATTICES["ring_202"], ids=lambda row: f"{row['U']}-{row['nelec']}")
+@pytest.mark.parametrize(
+    "row",
+    [
+        pytest.param(row, marks=[pytest.mark.slow] * bool(place % 4))
+        for place, row in enumerate(LATTICES["ring_202"])
+    ],
+    ids=lambda row: f"{row['U']}-{row['nelec']}",
+)
 def test_the_ring(row):
     mf = ring(row["U"], row["nelec"])
     for name in FUNCTIONALS:

@@ -154,6 +154,7 @@ def test_a_density_functional_keeps_its_own_fit():
     assert calc.e_tot == pytest.approx(power_energy(whole, calc, 0.5), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_ewald_term_shifts_mullers_energy_by_a_constant():
     shift = tools.madelung(krhf().cell, krhf().kpts)
     assert solve(with_shared_fit(exxdiv=None)).e_tot == pytest.approx(muller() + shift, abs=1e-7)

@@ -74,6 +74,7 @@ def test_any_number_of_searches_is_kept_and_stays_above_fci(searches, spin, pair
     assert calc.e_tot > fci.FCI(mf).kernel()[0]
 
 
+@pytest.mark.slow
 def test_an_executor_gives_the_same():
     mf = molecule(SQUARE, spin=2).RHF().run(max_cycle=3)
     with ThreadPoolExecutor(3) as pool:

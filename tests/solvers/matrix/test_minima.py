@@ -29,6 +29,7 @@ def extended_ring():
     return own_model(chain(6, periodic=True), ao2mo.restore(8, eri, 6), 6)
 
 
+@pytest.mark.slow
 def test_stretched_oxygen_leaves_its_saddle():
     mf = molecule("O 0 0 0; O 0 0 1.98", "sto-3g", spin=2).UHF()
     assert solve(mf, functional=diva.Power(0.7)).e_tot == pytest.approx(-147.594395, abs=1e-6)
