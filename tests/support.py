@@ -45,6 +45,14 @@ def cases(rows):
     ]
 
 
+def partly_slow(values, quick):
+    """Parameters of which only the first few run by default."""
+    return [
+        *values[:quick],
+        *(pytest.param(each, marks=pytest.mark.slow) for each in values[quick:]),
+    ]
+
+
 def molecule(atom=H2, basis="6-31g", **keywords):
     return gto.M(atom=atom, basis=basis, verbose=0, **keywords)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pyscf import diva, fci, mcscf
-from support import WATER, hubbard, molecule, rhf, solve
+from support import WATER, hubbard, molecule, partly_slow, rhf, solve
 
 PAIRING = diva.PairFunctional("pnof5", 1)
 N2 = "N 0 0 0; N 0 0 2"
@@ -56,7 +56,7 @@ def test_the_pi_bonds(atom, size):
     assert cycles_of(casscf) <= 3
 
 
-@pytest.mark.parametrize("functional", [PAIRING, "gnof", "muller"])
+@pytest.mark.parametrize("functional", partly_slow([PAIRING, "muller", "gnof"], 2))
 def test_the_singles_are_active(functional):
     mf = molecule("N 0 0 0; H 0 0 2.2", spin=2).UHF()
     casscf = solve(mf, functional=functional).to_casscf(4).run()

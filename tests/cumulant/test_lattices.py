@@ -50,6 +50,7 @@ def test_the_on_site_route_gives_what_any_integrals_give():
 
 @settings(max_examples=3)
 @given(seed=st.integers(0, 1000), nelec=st.sampled_from([4, 6, (3, 2)]))
+@pytest.mark.slow
 def test_the_order_of_sites_does_not_matter_and_holes_mirror_electrons(seed, nelec):
     h = diva.lattice.square(3, 2)
     order = np.random.default_rng(seed).permutation(6)

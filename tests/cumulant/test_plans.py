@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pyscf import diva
 from pyscf.lib import logger
-from support import WATER, hubbard, molecule
+from support import WATER, hubbard, molecule, partly_slow
 
 from pyscf_diva.cumulant.problem import determinant_of
 from pyscf_diva.functionals import resolve
@@ -62,7 +62,7 @@ def test_a_molecule_at_equilibrium_gets_one_search_from_its_mean_field():
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
-@pytest.mark.parametrize("searches", [1, 2, 5, 30])
+@pytest.mark.parametrize("searches", partly_slow([1, 2, 5, 30], 3))
 def test_the_user_gets_the_searches_that_were_asked_for(name, searches):
     assert 1 + sum(map(len, rounds_of(plan_of(name, searches=searches)))) == searches
 

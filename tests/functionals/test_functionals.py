@@ -93,6 +93,7 @@ def test_an_energy_alone_will_do(options):
     ],
     ids=["pinned and open", "uniform lattice"],
 )
+@pytest.mark.slow
 def test_finite_differences_elsewhere(make):
     assert solve(make(), functional=Muller()).e_tot == pytest.approx(solve(make()).e_tot, abs=1e-8)
 

@@ -88,6 +88,7 @@ def test_without_a_pair_or_a_weak_orbital_it_is_hartree_fock(mol, name):
     assert calc.make_rdm1().shape == mf.make_rdm1().shape
 
 
+@pytest.mark.slow
 def test_it_is_size_consistent_at_a_fixed_number_of_weak_orbitals():
     parts = ["Li 0 0 0; H 0 0 1.6", "He 0 0 100"]
     energies = [

@@ -11,6 +11,7 @@ from support import (
     lda,
     molecule,
     own_model,
+    partly_slow,
     rhf,
     solve,
 )
@@ -31,7 +32,7 @@ def casci_model(mf, full, empty=()):
     return model
 
 
-@pytest.mark.parametrize("functional", ["muller", "hf", "cga", "gnof", "gu"])
+@pytest.mark.parametrize("functional", partly_slow(["muller", "hf", "gu", "cga", "gnof"], 3))
 @pytest.mark.parametrize(("frozen", "full", "empty"), [(1, [0], []), ([10, 0, 9], [0], [9, 10])])
 def test_the_energy_is_that_of_cascis_integrals(functional, frozen, full, empty):
     mf = rhf(LIH)

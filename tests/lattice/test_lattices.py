@@ -17,6 +17,7 @@ from support import (
     molecule,
     onsite_eri,
     own_model,
+    partly_slow,
     plain_energy,
     rhf,
     solve,
@@ -73,7 +74,7 @@ def test_scaling_approaches_the_infinite_ring(row):
 
 @pytest.mark.parametrize("row", cases(LATTICES["lattices"]))
 @pytest.mark.parametrize("name", FUNCTIONALS)
-@pytest.mark.parametrize("algorithm", ["soft", "multi", "mono"])
+@pytest.mark.parametrize("algorithm", partly_slow(["soft", "multi", "mono"], 1))
 def test_small_lattices(row, name, algorithm):
     calc = solve(lattice_of(row), functional=name, algorithm=algorithm)
     assert calc.e_tot == pytest.approx(row[name], abs=1e-5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyscf import diva, fci
 from pyscf.data.nist import HARTREE2EV
-from support import PAIRS, WATER, hubbard, molecule, rhf, solve
+from support import PAIRS, WATER, hubbard, molecule, partly_slow, rhf, solve
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,9 @@ def test_h2_is_exact(distance):
 
 
 @pytest.mark.parametrize(
-    "row", [row for row in PAIRS if "gnof_ionisation_ev" in row], ids=lambda row: row["name"]
+    "row",
+    partly_slow([row for row in PAIRS if "gnof_ionisation_ev" in row], 2),
+    ids=lambda row: row["name"],
 )
 def test_gnof(row):
     functional = diva.PairFunctional("gnof", row["weak_per_pair"])

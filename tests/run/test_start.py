@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pyscf import diva
-from support import WATER, hubbard, molecule, rhf, solve
+from support import WATER, hubbard, molecule, partly_slow, rhf, solve
 
 N2 = "N 0 0 0; N 0 0 1.8"
 OH = "O 0 0 0; H 0 0 0.97"
@@ -41,7 +41,7 @@ def test_it_keeps_a_minimum_that_is_not_the_lowest():
     assert len(solve(rhf(N2), functional="gnof", start=closed, searches=3).minima) == 3
 
 
-@pytest.mark.parametrize("first", ["muller", "pnof7", "gu"])
+@pytest.mark.parametrize("first", partly_slow(["muller", "pnof7", "gu"], 2))
 @pytest.mark.parametrize("second", ["muller", "gnof", "gu", diva.Power(0.6)])
 def test_any_functional_starts_any_other(first, second):
     start = solve(rhf("H 0 0 0; H 0 0 1.05"), functional=first)

@@ -25,7 +25,11 @@ def muller():
 @pytest.mark.parametrize(
     "row",
     [
-        pytest.param(row, id=f"{row['name']} {row['mesh']}", marks=[slow] * (row["name"][0] != "H"))
+        pytest.param(
+            row,
+            id=f"{row['name']} {row['mesh']}",
+            marks=[slow] * (row["name"][0] != "H" or max(row["mesh"]) > 4),
+        )
         for row in SOLIDS["k_points"]
     ],
 )
@@ -96,6 +100,7 @@ def test_searches_keep_the_translations():
 
 
 @pytest.mark.parametrize("functional", ["ca", pytest.param("cga", marks=slow)])
+@pytest.mark.slow
 def test_the_other_functionals_equal_their_supercells(functional):
     cell = chain(1.0)
     calc = solve(on_mesh(cell, mesh=[1, 1, 2]).smearing(0.01), functional=functional, searches=1)

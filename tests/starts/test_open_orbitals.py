@@ -67,6 +67,7 @@ def test_the_lower_of_two_rivals_in_either_order_of_the_atoms(label, step):
 
 @settings(max_examples=6)
 @given(searches=st.integers(1, 14), spin=st.sampled_from([0, 2]), pairs=st.sampled_from([None, 1]))
+@pytest.mark.slow
 def test_any_number_of_searches_is_kept_and_stays_above_fci(searches, spin, pairs):
     mf = molecule(SQUARE, spin=spin).RHF().run(max_cycle=3)
     calc = solve(mf, functional=diva.PairFunctional("pnof5", pairs=pairs), searches=searches)

@@ -12,6 +12,7 @@ from support import (
     lda,
     molecule,
     molecule_of,
+    partly_slow,
     rhf,
     solve,
 )
@@ -28,6 +29,7 @@ def test_the_papers_first_cycles(row):
 
 
 @pytest.mark.parametrize("row", cases(map(entry, ["H2 4.0", "LiH", "H2O", "N2 stretched", "OH"])))
+@pytest.mark.slow
 def test_both_starts_agree(row):
     mf = lda(molecule_of(row))
     direct, paper = solve(mf), solve(mf, init_potential="scf")
@@ -54,7 +56,7 @@ def test_mono_and_multi(row, algorithm):
 
 @pytest.mark.parametrize(
     "options",
-    [{"algorithm": "mono"}, {"algorithm": "multi"}, {}, {"init_potential": "scf"}],
+    partly_slow([{"algorithm": "mono"}, {"algorithm": "multi"}, {}, {"init_potential": "scf"}], 3),
     ids=str,
 )
 def test_the_ray_reaches_the_minimum_of_h2(options):

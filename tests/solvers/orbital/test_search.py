@@ -33,6 +33,7 @@ def run(row, name, **options):
 
 
 @pytest.mark.parametrize(("row", "name"), params(c for c in CASES if (c[0]["name"], c[1]) in HARD))
+@pytest.mark.slow
 def test_the_default_run_finds_the_hard_minima(row, name):
     assert run(row, name).e_tot == pytest.approx(row[name], abs=2e-4)
 
