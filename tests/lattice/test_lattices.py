@@ -100,7 +100,7 @@ def test_both_starts_agree(row, name):
     assert_pks_holds(paper)
 
 
-@pytest.mark.parametrize("symmetry", [1, pytest.param(4, marks=pytest.mark.slow), 8])
+@pytest.mark.parametrize("symmetry", partly_slow([1, 8, 4], 2))
 @pytest.mark.parametrize("name", FUNCTIONALS)
 def test_both_ways_in(symmetry, name):
     h, U = lattice_matrix(entry("trap")), np.arange(10)

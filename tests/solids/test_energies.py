@@ -53,7 +53,7 @@ def test_the_power_functional_of_diamond_at_gamma_has_a_lower_minimum_without_sy
     assert calc.e_tot < row["power_065"] - 5e-5
 
 
-@pytest.mark.slow
+@slow
 def test_reference_values_at_gamma():
     (row,) = SOLIDS["gamma"]
     mf = gto.M(**row["cell"], verbose=0).RHF().density_fit()
@@ -90,7 +90,7 @@ def test_a_mesh_equals_its_supercell_at_gamma():
     assert 3 * calc.analyze().e_xc == pytest.approx(whole.analyze().e_xc, abs=1e-5)
 
 
-@pytest.mark.slow
+@slow
 def test_searches_keep_the_translations():
     """The energy from averaged J and K would be wrong for any other γ."""
     mf = on_mesh(chain(1.0), mesh=[1, 1, 2]).run()
@@ -99,8 +99,8 @@ def test_searches_keep_the_translations():
     assert calc.e_tot == pytest.approx(power_energy(mf, calc, 0.8), abs=1e-9)
 
 
-@pytest.mark.parametrize("functional", ["ca", pytest.param("cga", marks=slow)])
-@pytest.mark.slow
+@pytest.mark.parametrize("functional", ["ca", "cga"])
+@slow
 def test_the_other_functionals_equal_their_supercells(functional):
     cell = chain(1.0)
     calc = solve(on_mesh(cell, mesh=[1, 1, 2]).smearing(0.01), functional=functional, searches=1)
@@ -145,7 +145,7 @@ def test_k_point_symmetry_is_unfolded():
     assert calc.e_tot == pytest.approx(mf.e_tot, abs=1e-8)
 
 
-@pytest.mark.slow
+@slow
 def test_a_density_functional_keeps_its_own_fit():
     """It has fitted only what J needs."""
     mf = on_mesh(chain(), "KRKS", mesh=[1, 1, 2])
@@ -159,7 +159,7 @@ def test_a_density_functional_keeps_its_own_fit():
     assert calc.e_tot == pytest.approx(power_energy(whole, calc, 0.5), abs=1e-8)
 
 
-@pytest.mark.slow
+@slow
 def test_the_ewald_term_shifts_mullers_energy_by_a_constant():
     shift = tools.madelung(krhf().cell, krhf().kpts)
     assert solve(with_shared_fit(exxdiv=None)).e_tot == pytest.approx(muller() + shift, abs=1e-7)
@@ -228,7 +228,7 @@ def test_an_open_shell_equals_its_supercell():
     assert np.tile(calc.site_occ, 2) == pytest.approx(whole.site_occ, abs=1e-5)
 
 
-@pytest.mark.slow
+@slow
 def test_a_metal_has_one_minimum_whatever_its_mean_field_does_at_the_fermi_level():
     cell = gto.M(atom="H", a=np.diag([4, 4, 1.0]), basis="sto-3g", spin=1, verbose=0).set(spin=0)
     sharp = on_mesh(cell, mesh=[1, 1, 4])

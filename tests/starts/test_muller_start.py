@@ -20,7 +20,7 @@ def builds_and_density(error, noise):
         return coulomb + error * len(calls) * np.eye(len(coulomb)), exchange
 
     rough = SimpleNamespace(get_jk=get_jk, noise=noise)
-    progress = SimpleNamespace(watch=lambda problem, task: problem)
+    progress = SimpleNamespace(watch=lambda problem, news: problem)
     gamma = muller_density(hamiltonian, Reference(hamiltonian), rough, progress)
     return len(calls), gamma
 

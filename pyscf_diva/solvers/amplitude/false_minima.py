@@ -18,7 +18,7 @@ _MOST_MOVED = 0.7
 # A strong one may lack this much, since its pair can spread over a shell of weak ones.
 _MOST_SPREAD = 0.8
 # An electron is smeared if the fragments lack more variance than this, which is a fifth of all
-# that two can lack. Beyond it, minima lie 15 to 70 mEh below FCI.
+# that two can lack. Beyond it, minima lie up to 70 mEh below FCI.
 _MISSING_VARIANCE = 0.05
 # A false minimum ranks as if it lay up to this much higher, relative to the energy scale.
 # A true one that is higher still is an excited state, and no better an answer.
